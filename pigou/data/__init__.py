@@ -1,0 +1,1 @@
+"""What a problem is: typed descriptions, readers, validation and bundled examples."""

@@ -1,0 +1,67 @@
+"""The errors that users see."""
+
+from collections.abc import Iterable
+
+SHOWN = 5
+
+
+class PigouError(Exception):
+    """Base of every error that pigou raises on purpose."""
+
+
+class InputError(PigouError, ValueError):
+    """The input is wrong. `faults` lists everything that was found."""
+
+    def __init__(self, faults: str | Iterable[str]) -> None:
+        self.faults = [faults] if isinstance(faults, str) else list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        return "\n  - ".join([f"{len(self.faults)} faults in the input:", *self.faults])
+
+
+class SolverError(PigouError):
+    """The solver is missing, or cannot handle this problem or model."""
+
+
+class EditError(SolverError):
+    """A model holds an edit that cannot be honoured."""
+
+
+class Findings:
+    """Collects faults, so that one error lists them all, and notes on what was assumed."""
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+        self.notes: list[str] = []
+
+    def fault(self, message: str) -> None:
+        if message not in self.faults:
+            self.faults.append(message)
+
+    def faults_of_a_kind(self, messages: Iterable[str], count: int) -> None:
+        """Record the first few of `count` like faults, and how many more there are."""
+        for place, message in zip(range(1, SHOWN + 1), messages, strict=False):
+            rest = count - SHOWN if place == SHOWN else 0
+            self.fault(f"{message} (and {rest:,} more like it)" if rest else message)
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def stop_on_faults(self) -> None:
+        if self.faults:
+            raise InputError(self.faults)
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence ending that offers the nearest known word, or lists the known words."""
+    import difflib
+
+    words = [str(each) for each in known]
+    nearest = difflib.get_close_matches(str(word), words, n=1)
+    if nearest:
+        return f"; did you mean '{nearest[0]}'?"
+    return f"; choose from {', '.join(words)}" if words else ""

@@ -1,0 +1,1 @@
+"""Road networks with their demand and pricing."""

@@ -1,0 +1,100 @@
+"""Travel demand, and how it responds to cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from pigou.data.arrays import Floats, Ints, Mask
+
+SYMMETRY_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """One entry for each *market*: the trips of one class, in one period, between two zones.
+
+    Markets are sorted by class, period and origin. Costs are generalised times. A market is
+
+    - exponential if its `decay` is positive: trips = potential exp(-decay cost);
+    - linear if its row of `inverse_slopes` is not empty: the last trip is worth
+      `inverse_slopes @ (potential - trips)`, where entries off the diagonal join periods;
+    - fixed otherwise.
+    """
+
+    vehicle_class: Ints
+    period: Ints
+    origin: Ints
+    destination: Ints
+    potential: Floats
+    decay: Floats
+    inverse_slopes: sparse.csr_array
+    zones: Ints  # every node that a trip table names, with or without trips
+
+    def __len__(self) -> int:
+        return len(self.potential)
+
+    @cached_property
+    def own_inverse_slope(self) -> Floats:
+        return self.inverse_slopes.diagonal()
+
+    @cached_property
+    def cross_inverse_slopes(self) -> sparse.csr_array:
+        cross = sparse.csr_array(self.inverse_slopes - sparse.diags_array(self.own_inverse_slope))
+        cross.eliminate_zeros()
+        return cross
+
+    @cached_property
+    def exponential(self) -> Mask:
+        return self.decay > 0
+
+    @cached_property
+    def linear(self) -> Mask:
+        return self.own_inverse_slope > 0
+
+    @cached_property
+    def elastic(self) -> Mask:
+        return self.exponential | self.linear
+
+    @cached_property
+    def is_integrable(self) -> bool:
+        """Whether cross-period effects are symmetric, so that the benefit of trips is defined."""
+        cross = self.cross_inverse_slopes
+        excess = abs(cross - cross.T) - SYMMETRY_TOLERANCE * abs(cross + cross.T)
+        return not (excess.data > 0).any()
+
+    def worth(self, trips: Floats) -> Floats:
+        """Inverse demand: the cost at which the last trip is just worth making. Zero if fixed."""
+        worth = self.inverse_slopes @ (self.potential - trips)
+        some = self.exponential
+        share = np.maximum(trips[some] / self.potential[some], np.finfo(float).tiny)
+        worth[some] = -np.log(share) / self.decay[some]
+        return worth
+
+    def response(self, trips: Floats, cost: Floats) -> Floats:
+        """The trips that each market wants at this cost, given the trips of its other periods."""
+        wanted = self.potential.copy()
+        some = self.exponential
+        wanted[some] *= np.exp(np.minimum(-self.decay[some] * cost[some], 100))
+        some = self.linear
+        cross = self.cross_inverse_slopes @ (self.potential - trips)
+        wanted[some] -= (cost - cross)[some] / self.own_inverse_slope[some]
+        return np.maximum(wanted, 0)
+
+    def benefit(self, trips: Floats) -> Floats:
+        """The integral of `worth` along the straight line from no trips to `trips`."""
+        benefit = trips * (self.inverse_slopes @ (self.potential - trips / 2))
+        some = self.exponential
+        made = trips[some]
+        benefit[some] = (made - xlogy(made, made / self.potential[some])) / self.decay[some]
+        return benefit
+
+    def forgone_benefit(self, trips: Floats) -> Floats:
+        """The integral of `worth` along the straight line from `trips` to the potential."""
+        excess = self.potential - trips
+        forgone = excess * (self.inverse_slopes @ excess) / 2
+        some = self.exponential
+        forgone[some] = self.potential[some] / self.decay[some] - self.benefit(trips)[some]
+        return forgone

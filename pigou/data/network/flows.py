@@ -1,0 +1,93 @@
+"""What a solver returns: flows on links and, if it knows them, on paths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pigou.data.arrays import Floats, Ints, offsets, owners, spans
+from pigou.data.network.problem import NetworkProblem
+
+Route = tuple[int, ...]
+
+
+class PathSet(NamedTuple):
+    """Paths on flat arrays, grouped by market, each with its share of the market's trips."""
+
+    first_path: Ints  # by market
+    first_link: Ints  # by path
+    links: Ints
+    share: Floats
+
+    @classmethod
+    def from_routes(cls, routes: Sequence[Sequence[Route]], share: Floats) -> "PathSet":
+        flat = list(chain.from_iterable(routes))
+        return cls(
+            offsets([len(each) for each in routes]),
+            offsets([len(route) for route in flat]),
+            np.fromiter(chain.from_iterable(flat), dtype=np.int32),
+            np.asarray(share, dtype=float),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["PathSet"]) -> "PathSet":
+        """The path sets of successive runs of markets, as one."""
+        return cls(
+            offsets(np.concatenate([np.diff(part.first_path) for part in parts])),
+            offsets(np.concatenate([np.diff(part.first_link) for part in parts])),
+            np.concatenate([part.links for part in parts]),
+            np.concatenate([part.share for part in parts]),
+        )
+
+    @property
+    def market(self) -> Ints:
+        """The market of each path."""
+        return owners(self.first_path)
+
+    def route(self, path: int) -> Route:
+        return tuple(self.links[self.first_link[path] : self.first_link[path + 1]].tolist())
+
+    def select(self, paths: Ints, market: Ints, markets: int) -> "PathSet":
+        """Some of the paths, assigned to the given markets, which must be in rising order."""
+        sizes = np.diff(self.first_link)[paths]
+        return PathSet(
+            offsets(np.bincount(market, minlength=markets)),
+            offsets(sizes),
+            self.links[spans(self.first_link[paths], sizes)],
+            self.share[paths],
+        )
+
+    def incidence(self, problem: NetworkProblem) -> sparse.csr_array:
+        """A row for each path, and a column for each (class, period, link)."""
+        shift = np.repeat(problem.layer[self.market] * problem.shape[2], np.diff(self.first_link))
+        return sparse.csr_array(
+            (np.ones(len(self.links)), self.links + shift, self.first_link),
+            shape=(len(self.share), int(np.prod(problem.shape))),
+        )
+
+    def class_flow(self, problem: NetworkProblem, trips: Floats) -> Floats:
+        return (self.share * trips[self.market] @ self.incidence(problem)).reshape(problem.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """A solver's answer to a network problem."""
+
+    class_flow: Floats  # (class, period, link), vehicles
+    trips: Floats  # by market
+    paths: PathSet | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ShadowPrices:
+    """What a model's edits add to the costs that drivers face, and how well the edits hold."""
+
+    link: Floats  # (class, period, link), generalised time per vehicle
+    trip: Floats  # by market
+    least_trips: Floats
+    most_trips: Floats
+    slackness: float  # objective to be gained from the edits' own variables and slack constraints
+    violation: float  # the most by which an edit is broken, relative to its size

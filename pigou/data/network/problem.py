@@ -1,0 +1,159 @@
+"""A road pricing problem on a network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.network.demand import Demand
+from pigou.data.network.emissions import EmissionRate
+from pigou.data.network.roads import Network
+from pigou.data.scenario import Scenario
+
+ALL_DAY = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class VehicleClass:
+    """Vehicles that weigh time against money alike and may use the same links."""
+
+    name: str
+    pce: float
+    time_per_money: float
+    banned: Mask
+    emissions: dict[str, EmissionRate]
+
+    @property
+    def money_per_time(self) -> float:
+        """NaN for a class that ignores tolls, whose time has no price."""
+        return 1 / self.time_per_money if self.time_per_money else np.nan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkProblem:
+    """A network, its demand and its pricing, checked and ready to solve.
+
+    Arrays of link values have the axes (class, period, link), or the last of these. Class flows
+    are in vehicles, link flows in car equivalents, and costs in the network's time unit.
+    """
+
+    network: Network
+    classes: tuple[VehicleClass, ...]
+    periods: tuple[str, ...]  # empty if the scenario names none
+    demand: Demand
+    scheme: str
+    fixed_toll: Floats  # every toll that does not depend on flow
+    pays_marginal: Mask
+    notes: tuple[str, ...]
+    scenario: Scenario | None  # None once the arrays no longer follow from it
+
+    def __repr__(self) -> str:
+        classes, periods, links = self.shape
+        return (
+            f"<NetworkProblem: {links:,} links, {len(self.demand.zones):,} zones, "
+            f"{self.demand.potential.sum():,.0f} trips, {classes} class(es), "
+            f"{periods} period(s), pricing '{self.scheme}'>"
+        )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of classes, periods and links."""
+        return len(self.classes), len(self.period_names), len(self.network.link_ids)
+
+    @property
+    def period_names(self) -> tuple[str, ...]:
+        return self.periods or (ALL_DAY,)
+
+    @cached_property
+    def pce(self) -> Floats:
+        return np.array([each.pce for each in self.classes])
+
+    @cached_property
+    def time_per_money(self) -> Floats:
+        return np.array([each.time_per_money for each in self.classes])
+
+    @cached_property
+    def money_per_time(self) -> Floats:
+        return np.array([each.money_per_time for each in self.classes])
+
+    @cached_property
+    def banned(self) -> Mask:
+        return np.broadcast_to(np.array([[each.banned] for each in self.classes]), self.shape)
+
+    @cached_property
+    def layer(self) -> Ints:
+        """Each market's row in a link array whose class and period axes are merged."""
+        return self.demand.vehicle_class * self.shape[1] + self.demand.period
+
+    @cached_property
+    def source(self) -> Ints:
+        """The vertex where each market's paths start. Trips within a zone use no link."""
+        origin, destination = self.demand.origin, self.demand.destination
+        return np.where(origin == destination, origin, self.network.graph.departure[origin])
+
+    @cached_property
+    def origin_starts(self) -> Ints:
+        """Offsets of the runs of markets that share a class, a period and an origin."""
+        key = self.layer * len(self.network.node_ids) + self.demand.origin
+        return np.append(np.flatnonzero(np.diff(key, prepend=-1)), len(key))
+
+    def describe_market(self, market: int) -> str:
+        demand, nodes = self.demand, self.network.node_ids
+        text = f"OD pair {nodes[demand.origin[market]]} to {nodes[demand.destination[market]]}"
+        if len(self.classes) > 1:
+            text += f", class '{self.classes[demand.vehicle_class[market]].name}'"
+        if self.periods:
+            text += f", period '{self.periods[demand.period[market]]}'"
+        return text
+
+    @cached_property
+    def fixed_cost(self) -> Floats:
+        """The part of each link's cost that does not depend on flow."""
+        distance = self.network.distance_factor * self.network.length
+        return distance + self.time_per_money[:, None, None] * self.fixed_toll
+
+    def link_flow(self, class_flow: Floats) -> Floats:
+        return self.network.preload + np.einsum("k,kpl->pl", self.pce, class_flow)
+
+    def charged_value(self, class_flow: Floats) -> Floats:
+        """What a unit of delay on each link costs, in money, those who pay marginal tolls."""
+        return np.einsum("k,kpl->pl", self.money_per_time, class_flow * self.pays_marginal)
+
+    def marginal_toll(self, class_flow: Floats) -> Floats:
+        """The cost, in money, of the delay that one more charged vehicle causes to the others."""
+        if not self.pays_marginal.any():
+            return np.zeros(self.shape)
+        slope = self.network.delays.slope(self.link_flow(class_flow))
+        per_car = slope * self.charged_value(class_flow)
+        return self.pays_marginal * self.pce[:, None, None] * per_car
+
+    def link_cost(self, class_flow: Floats) -> Floats:
+        """Each class's generalised time on each link, tolls included."""
+        time = self.network.delays.time(self.link_flow(class_flow))
+        marginal = self.time_per_money[:, None, None] * self.marginal_toll(class_flow)
+        return time + self.fixed_cost + marginal
+
+    @cached_property
+    def optimised(self) -> Mask:
+        """The (period, link) pairs on which the program counts total time, not its integral."""
+        return np.all(self.pays_marginal, axis=0) & (self.program != "none")
+
+    @cached_property
+    def program(self) -> Literal["convex", "nonconvex", "none"]:
+        """What kind of minimisation has this equilibrium as its optimum, if any."""
+        charged = self.pays_marginal
+        if not self.demand.is_integrable or (charged != charged[0]).any():
+            return "none"
+        per_car = self.money_per_time / self.pce
+        if not charged.any() or np.allclose(per_car, per_car[0], rtol=1e-13, atol=0):
+            return "convex"
+        return "nonconvex" if charged.all() else "none"
+
+    @cached_property
+    def class_weight(self) -> Floats:
+        """What one vehicle of each class counts for in the program's objective."""
+        if self.program != "nonconvex":
+            return self.pce
+        return self.money_per_time / np.min(self.money_per_time / self.pce)

@@ -1,0 +1,61 @@
+"""The road network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.network.delay import Delays
+from pigou.data.units import HOURS, KILOMETRES
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The network as path searches see it.
+
+    A node that no path may cross is split in two. Links arrive at the node's own vertex and leave
+    from a second one, `departure[node]`, so no search needs a special case for it.
+    """
+
+    tail: Ints
+    head: Ints
+    departure: Ints
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Links and nodes. Arrays go by position; `link_ids` and `node_ids` hold the user's ids."""
+
+    link_ids: pd.Index
+    node_ids: pd.Index
+    from_node: Ints
+    to_node: Ints
+    length: Floats
+    delays: Delays
+    toll: Floats  # (period, link), money per vehicle
+    preload: Floats  # (period, link), car equivalents
+    through: Mask  # whether a path may cross each node
+    coordinates: Floats  # (node, 2), NaN where unknown
+    columns: pd.DataFrame  # the link table as given
+    time_unit: str
+    length_unit: str
+    toll_factor: float
+    distance_factor: float
+
+    @property
+    def hours_per_unit(self) -> float:
+        return HOURS[self.time_unit]
+
+    @property
+    def kilometres(self) -> Floats:
+        return self.length * KILOMETRES[self.length_unit]
+
+    @cached_property
+    def graph(self) -> Graph:
+        count = len(self.node_ids)
+        departure = np.where(self.through, np.arange(count), count + np.cumsum(~self.through) - 1)
+        size = count + int(np.sum(~self.through))
+        return Graph(departure[self.from_node], self.to_node, departure, size)

@@ -1,0 +1,176 @@
+"""The keys of a network scenario."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from pigou.data.errors import suggestion
+from pigou.data.network.emissions import PRESETS
+from pigou.data.scenario import (
+    Document,
+    Id,
+    Name,
+    NonNegative,
+    Positive,
+    Section,
+    TableSource,
+    check_table,
+)
+
+
+def _shape(value: Any) -> str:
+    return "#section" if isinstance(value, dict) else "#list" if isinstance(value, list) else "#one"
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"'{name}' appears twice")
+    return names
+
+
+def _tables_by_period(value: Any) -> Any:
+    for each in value.values() if isinstance(value, dict) else [value]:
+        check_table(each)
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, dict | str | int) else value
+
+
+Names = Annotated[list[Name], BeforeValidator(_listed), AfterValidator(_distinct)]
+Ids = Annotated[list[Id], BeforeValidator(_listed)]
+FactorByPeriod = Annotated[
+    Annotated[Positive, Tag("#one")] | Annotated[dict[str, Positive], Tag("#section")],
+    Discriminator(lambda value: _shape(value).replace("#list", "#one")),
+]
+
+
+class NetworkSection(Section):
+    links: TableSource
+    nodes: TableSource = None
+    by_period: TableSource = None
+    capacity_factor: FactorByPeriod = 1.0
+    no_through_nodes: Ids = Field(default_factory=list)
+    time_unit: Literal["s", "min", "h"] = "min"
+    length_unit: Literal["m", "km", "ft", "mi"] = "km"
+    toll_factor: NonNegative | None = None
+    distance_factor: NonNegative | None = None
+
+
+class Elasticity(Section):
+    form: Literal["linear", "exponential"]
+    gamma: (
+        Annotated[
+            Annotated[Positive, Tag("#one")] | Annotated[list[list[float]], Tag("#list")],
+            Discriminator(lambda value: _shape(value).replace("#section", "#one")),
+        ]
+        | None
+    ) = None
+    slopes: TableSource = None
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if self.form == "exponential":
+            if not isinstance(self.gamma, float) or self.slopes is not None:
+                raise ValueError("exponential demand takes one number, 'gamma'")
+        elif (self.gamma is None) == (self.slopes is None):
+            raise ValueError("linear demand takes either 'gamma' or 'slopes'")
+        return self
+
+
+class Emissions(Section):
+    bands: TableSource = None
+    curve: TableSource = None
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if (self.bands is None) == (self.curve is None):
+            raise ValueError("give either 'bands' or 'curve'")
+        return self
+
+
+def _preset(name: str) -> str:
+    if name not in PRESETS:
+        raise ValueError(f"expected a built-in table ({', '.join(PRESETS)}) or a section")
+    return name
+
+
+EmissionSource = Annotated[
+    Annotated[Emissions, Tag("#section")]
+    | Annotated[Callable[..., Any], Tag("#function")]
+    | Annotated[str, AfterValidator(_preset), Tag("#one")],
+    Discriminator(
+        lambda value: "#function" if callable(value) else _shape(value).replace("#list", "#one")
+    ),
+]
+
+
+class ClassSection(Section):
+    name: Name = "car"
+    demand: Annotated[Any, AfterValidator(_tables_by_period)]
+    demand_factor: FactorByPeriod = 1.0
+    pce: Positive = 1.0
+    value_of_time: Positive | None = None
+    elasticity: Elasticity | None = None
+    tolls: TableSource = None
+    banned_links: Ids = Field(default_factory=list)
+    emissions: dict[Name, EmissionSource] = Field(default_factory=dict)
+
+
+class Cordon(Section):
+    nodes: Annotated[Ids, Field(min_length=1)]
+    charge: NonNegative
+
+
+class PricingSection(Section):
+    scheme: Literal["none", "fixed", "marginal"]
+    classes: Names | None = None
+    periods: Names | None = None
+    links: Ids | None = None
+    tolls: TableSource = None
+    per_km: NonNegative | None = None
+    cordon: Annotated[list[Cordon], BeforeValidator(_listed)] | None = None
+
+    @model_validator(mode="after")
+    def _something_to_charge(self) -> Self:
+        if self.scheme == "fixed" and not self.fixed_keys:
+            raise ValueError("the scheme 'fixed' needs 'tolls', 'per_km' or 'cordon'")
+        return self
+
+    @property
+    def fixed_keys(self) -> list[str]:
+        return [key for key in ("tolls", "per_km", "cordon") if getattr(self, key) is not None]
+
+
+class NetworkScenario(Document):
+    kind: Literal["network"] = "network"
+    periods: Names = Field(default_factory=list)
+    network: NetworkSection
+    classes: Annotated[list[ClassSection], Field(min_length=1)]
+    pricing: PricingSection = PricingSection(scheme="none")
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        classes = _distinct([each.name for each in self.classes])
+        uses: list[tuple[str, Any, list[str]]] = [
+            ("pricing.classes", self.pricing.classes, classes),
+            ("pricing.periods", self.pricing.periods, self.periods),
+            ("network.capacity_factor", self.network.capacity_factor, self.periods),
+        ]
+        for each in self.classes:
+            if isinstance(each.demand, dict):
+                uses.append((f"classes.{each.name}.demand", each.demand, self.periods))
+            uses.append((f"classes.{each.name}.demand_factor", each.demand_factor, self.periods))
+        faults = [
+            f"'{key}' names '{name}', which the scenario does not define{suggestion(name, known)}"
+            for key, names, known in uses
+            if isinstance(names, list | dict)
+            for name in names
+            if name not in known
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
