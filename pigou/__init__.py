@@ -1,0 +1,62 @@
+"""Road pricing as editable Pyomo models, with compiled path algorithms and certified answers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pigou.data.errors import EditError, InputError, PigouError, SolverError
+    from pigou.data.examples import example, generate_city
+    from pigou.data.load import load, vary
+    from pigou.data.network.flows import Flows
+    from pigou.data.network.problem import NetworkProblem
+    from pigou.results.network.result import NetworkResult
+    from pigou.results.result import Result
+    from pigou.solvers.api import build, solve
+    from pigou.solvers.registry import register_solver
+    from pigou.solvers.run import Run
+
+__all__ = [
+    "EditError",
+    "Flows",
+    "InputError",
+    "NetworkProblem",
+    "NetworkResult",
+    "PigouError",
+    "Result",
+    "Run",
+    "SolverError",
+    "build",
+    "example",
+    "generate_city",
+    "load",
+    "register_solver",
+    "solve",
+    "vary",
+]
+
+# Loaded on first use, so that the command line starts quickly.
+_HOMES = {
+    "data.errors": ("EditError", "InputError", "PigouError", "SolverError"),
+    "data.examples": ("example", "generate_city"),
+    "data.load": ("load", "vary"),
+    "data.network.flows": ("Flows",),
+    "data.network.problem": ("NetworkProblem",),
+    "results.network.result": ("NetworkResult",),
+    "results.result": ("Result",),
+    "solvers.api": ("build", "solve"),
+    "solvers.registry": ("register_solver",),
+    "solvers.run": ("Run",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pigou")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"pigou.{module}"), name)
+    raise AttributeError(f"module 'pigou' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

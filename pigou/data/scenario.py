@@ -126,7 +126,9 @@ class Scenario:
 
     def _table(self, source: Any, key: str, read_tntp: Callable[[Path], Table] | None) -> Table:
         if not isinstance(source, str | Path):
-            rows = source if isinstance(source, pd.DataFrame) else pd.DataFrame(source, dtype=object)
+            rows = (
+                source if isinstance(source, pd.DataFrame) else pd.DataFrame(source, dtype=object)
+            )
             return from_frame(rows, f"{self.source}, table '{key}'")
         path = self.folder / source
         reader = read_tntp if read_tntp and path.suffix.lower() in (".tntp", ".txt") else read_csv

@@ -38,7 +38,7 @@ def generate_city(
     *,
     overrides: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """A ring-and-radial city with rings x spokes + 1 junctions, by default a zone at every other."""
+    """A ring-and-radial city of rings x spokes + 1 junctions; by default half have a zone."""
     return from_scenario(_scenario("city", city_tables(rings, spokes, zones, seed)), overrides)
 
 
@@ -71,8 +71,13 @@ def _generated(name: str) -> dict[str, pd.DataFrame]:
 def _scenario(name: str, generated: dict[str, pd.DataFrame]) -> Scenario:
     folder = _folder(name)
     bundled = Scenario.from_file(folder / SCENARIO)
-    files = {f"{table}.csv": from_frame(frame, f"{table}.csv") for table, frame in generated.items()}
+    files = {
+        f"{table}.csv": from_frame(frame, f"{table}.csv") for table, frame in generated.items()
+    }
     files |= {path.name: read_csv(path) for path in folder.glob("*.csv")}
     # With its own files in hand, any other name is relative to the user's working folder.
-    tables = {(file, read_csv): table for file, table in files.items()}
-    return Scenario(bundled.settings, f"example '{name}'", files=dict(tables.items()))
+    return Scenario(
+        bundled.settings,
+        f"example '{name}'",
+        files={(file, read_csv): table for file, table in files.items()},
+    )

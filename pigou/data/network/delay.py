@@ -1,7 +1,6 @@
 """Delay functions: a link's travel time against its flow.
 
-Each formula is written once, for NumPy arrays and Pyomo expressions alike: NumPy's `sqrt` and
-`log` hand a Pyomo argument on to Pyomo.
+Each formula is written once, for NumPy arrays and Pyomo expressions alike.
 """
 
 from dataclasses import dataclass, fields
@@ -15,6 +14,15 @@ from pigou.data.arrays import Floats, Ints
 MAX_DEGREE = 6
 # A power below 1 has an infinite slope at zero flow, so slopes are taken no nearer than this.
 LEAST_SATURATION = 1e-12
+
+
+def log(value: Any) -> Any:
+    """The logarithm of a number, an array or a Pyomo expression."""
+    if isinstance(value, float | np.ndarray):
+        return np.log(value)
+    from pyomo.environ import log as symbolic_log
+
+    return symbolic_log(value)
 
 
 @dataclass(frozen=True)
@@ -67,14 +75,14 @@ class Hyperbolic:
     def time(self, flow: Any) -> Any:
         base, scale, knee, bend = self.hyperbola()
         past = flow / self.capacity - knee
-        return base + scale * (past + np.sqrt(past**2 + bend))
+        return base + scale * (past + (past**2 + bend) ** 0.5)
 
     def integral(self, flow: Any) -> Any:
         base, scale, knee, bend = self.hyperbola()
 
         def area(past: Any) -> Any:
-            rise = past + np.sqrt(past**2 + bend)
-            return (past * rise + bend * np.log(rise)) / 2
+            rise = past + (past**2 + bend) ** 0.5
+            return (past * rise + bend * log(rise)) / 2
 
         return base * flow + scale * self.capacity * (
             area(flow / self.capacity - knee) - area(-knee)

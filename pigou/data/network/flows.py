@@ -68,6 +68,10 @@ class PathSet(NamedTuple):
             shape=(len(self.share), int(np.prod(problem.shape))),
         )
 
+    def totals(self, problem: NetworkProblem, values: np.ndarray) -> Floats:
+        """The sum along each path of a link value, which may differ by class and period."""
+        return self.incidence(problem) @ np.broadcast_to(values, problem.shape).ravel()
+
     def class_flow(self, problem: NetworkProblem, trips: Floats) -> Floats:
         return (self.share * trips[self.market] @ self.incidence(problem)).reshape(problem.shape)
 
@@ -87,7 +91,5 @@ class ShadowPrices:
 
     link: Floats  # (class, period, link), generalised time per vehicle
     trip: Floats  # by market
-    least_trips: Floats
-    most_trips: Floats
     slackness: float  # objective to be gained from the edits' own variables and slack constraints
     violation: float  # the most by which an edit is broken, relative to its size

@@ -13,6 +13,7 @@ from pigou.data.network.roads import Network
 from pigou.data.scenario import Scenario
 
 ALL_DAY = "all"
+Program = Literal["convex", "nonconvex", "none"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,24 +137,29 @@ class NetworkProblem:
         return time + self.fixed_cost + marginal
 
     @cached_property
-    def optimised(self) -> Mask:
-        """The (period, link) pairs on which the program counts total time, not its integral."""
-        return np.all(self.pays_marginal, axis=0) & (self.program != "none")
-
-    @cached_property
-    def program(self) -> Literal["convex", "nonconvex", "none"]:
-        """What kind of minimisation has this equilibrium as its optimum, if any."""
+    def toll_program(self) -> Program:
+        """What kind of objective has the link costs as its gradient, if any."""
         charged = self.pays_marginal
-        if not self.demand.is_integrable or (charged != charged[0]).any():
+        if (charged != charged[0]).any():
             return "none"
         per_car = self.money_per_time / self.pce
         if not charged.any() or np.allclose(per_car, per_car[0], rtol=1e-13, atol=0):
             return "convex"
         return "nonconvex" if charged.all() else "none"
 
+    @property
+    def program(self) -> Program:
+        """What kind of minimisation has this equilibrium as its optimum, if any."""
+        return self.toll_program if self.demand.is_integrable else "none"
+
+    @cached_property
+    def optimised(self) -> Mask:
+        """The (period, link) pairs on which the objective counts total time, not its integral."""
+        return np.all(self.pays_marginal, axis=0) & (self.toll_program != "none")
+
     @cached_property
     def class_weight(self) -> Floats:
-        """What one vehicle of each class counts for in the program's objective."""
-        if self.program != "nonconvex":
+        """What one vehicle of each class counts for in the objective."""
+        if self.toll_program != "nonconvex":
             return self.pce
         return self.money_per_time / np.min(self.money_per_time / self.pce)

@@ -80,9 +80,7 @@ def pair_keys(table: Columns, network: Network, used: Mask | None = None) -> Int
         ids = table.ids(name)
         ends.append(network.node_ids.get_indexer(ids))
         unknown = (ends[-1] < 0) & np.asarray(ids != "")
-        table.reject(
-            unknown if used is None else unknown & used, name, "zone '{}' is on no link"
-        )
+        table.reject(unknown if used is None else unknown & used, name, "zone '{}' is on no link")
     return np.where(np.minimum(*ends) < 0, -1, ends[0] * len(network.node_ids) + ends[1])
 
 

@@ -57,4 +57,6 @@ class Reading:
 
     def named(self, columns: Columns, column: str, names: Sequence[str], what: str) -> Ints:
         known = pd.Index([as_id(name) for name in names], dtype=object)
-        return columns.positions(column, known, f"one of the scenario's {what} ({', '.join(names)})")
+        return columns.positions(
+            column, known, f"one of the scenario's {what} ({', '.join(names)})"
+        )

@@ -1,5 +1,6 @@
 """Shortest paths by SciPy, which shares no code with the compiled path engine."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +20,7 @@ CYCLE_TOLERANCE = 1e-11
 
 
 class NegativeCycleError(Exception):
-    """Driving round a cycle earns more than it costs, so no path is shortest."""
-
-    def __init__(self, links: Ints) -> None:
-        self.links = links
+    """Driving round a cycle earns more than it costs, so no walk is shortest."""
 
 
 def potentials(graph: Graph, cost: Floats) -> Floats:
@@ -35,7 +33,7 @@ def potentials(graph: Graph, cost: Floats) -> Floats:
         if not better.any():
             return height
         np.minimum.at(height, graph.head[better], reached[better])
-    raise NegativeCycleError(np.flatnonzero(cost < 0))
+    raise NegativeCycleError
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +96,7 @@ class Router:
         """
         firsts = np.flatnonzero(np.diff(sources, prepend=-1))
         cuts = [*firsts[:: max(1, LABELS_PER_SEARCH // self.graph.size)], len(sources)]
-        for start, stop in zip(cuts, cuts[1:], strict=False):
+        for start, stop in itertools.pairwise(cuts):
             distinct, rows = np.unique(sources[start:stop], return_inverse=True)
             yield slice(start, stop), self.trees(distinct), rows
 
@@ -108,20 +106,36 @@ def layer_costs(problem: NetworkProblem, cost: Floats) -> Floats:
     return np.where(problem.banned, np.inf, cost).reshape(-1, problem.shape[2])
 
 
-def _searches(problem: NetworkProblem, cost: Floats) -> Iterator[tuple[Trees, Ints, Ints]]:
-    for layer, links in enumerate(layer_costs(problem, cost)):
+def _search(
+    problem: NetworkProblem, cost: Floats, with_paths: bool
+) -> Iterator[tuple[Floats, PathSet | None]]:
+    graph = problem.network.graph
+    for layer, link_cost in enumerate(layer_costs(problem, cost)):
         markets = np.flatnonzero(problem.layer == layer)
-        if len(markets):
-            router = Router(problem.network.graph, links)
-            for part, trees, rows in router.search(problem.source[markets]):
-                yield trees, rows, problem.demand.destination[markets[part]]
+        sources, ends = problem.source[markets], problem.demand.destination[markets]
+        if not len(markets):
+            continue
+        try:
+            router = Router(graph, link_cost)
+        except NegativeCycleError:
+            from pigou.data.network.simple_paths import cheapest_simple_paths
+
+            yield cheapest_simple_paths(graph, link_cost, sources, ends)
+            continue
+        for part, trees, rows in router.search(sources):
+            paths = trees.paths(rows, ends[part]) if with_paths else None
+            yield trees.distance[rows, ends[part]], paths
 
 
 def least_costs(problem: NetworkProblem, cost: Floats) -> Floats:
-    """The cost of each market's cheapest path; infinite if it has none."""
-    return np.concatenate([trees.distance[rows, ends] for trees, rows, ends in _searches(problem, cost)])
+    """The cost of each market's cheapest path; infinite if it has none.
+
+    Where a cycle has a negative cost this may only be a lower bound.
+    """
+    return np.concatenate([least for least, _ in _search(problem, cost, with_paths=False)])
 
 
-def cheapest_paths(problem: NetworkProblem, cost: Floats) -> PathSet:
-    """Each market's cheapest path."""
-    return PathSet.joined([trees.paths(rows, ends) for trees, rows, ends in _searches(problem, cost)])
+def cheapest_paths(problem: NetworkProblem, cost: Floats) -> tuple[Floats, PathSet]:
+    """`least_costs`, with the cheapest path found for each market."""
+    least, paths = zip(*_search(problem, cost, with_paths=True), strict=True)
+    return np.concatenate(least), PathSet.joined(paths)

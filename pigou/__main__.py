@@ -1,0 +1,3 @@
+from pigou.cli import app
+
+app(prog_name="pigou")

@@ -1,0 +1,1 @@
+"""The mathematics: Pyomo formulations, one to a file."""

@@ -1,0 +1,1 @@
+"""Formulations of network equilibrium, and the blocks that they are built from."""

@@ -1,0 +1,1 @@
+"""What comes back: tables, the equilibrium certificate, the report and writers."""

@@ -1,0 +1,102 @@
+"""Skims and select-link analysis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pigou.data.arrays import Floats
+from pigou.data.errors import InputError, suggestion
+from pigou.data.network.demand import Demand
+from pigou.data.network.flows import Flows, ShadowPrices
+from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.routing import cheapest_paths
+from pigou.data.tables import as_id
+from pigou.results.network.measures import Measures
+from pigou.results.network.tables import class_links_table, link_attributes, market_columns
+
+ORIGINS_AT_ONCE = 100
+
+
+class SelectLink(NamedTuple):
+    """The trips that use some links: where they go, and which links they use on the way."""
+
+    od: pd.DataFrame
+    links: pd.DataFrame
+
+
+def skim(
+    measures: Measures,
+    shadow: ShadowPrices | None,
+    od: pd.DataFrame,
+    name: str,
+    vehicle_class: str | None,
+    period: str | None,
+) -> pd.DataFrame:
+    problem = measures.problem
+    cost = measures.cost + (shadow.link if shadow else 0)
+    attributes = link_attributes(measures) | {"cost": cost}
+    if name not in attributes:
+        raise InputError(f"there is no skim '{name}'{suggestion(name, attributes)}")
+    number = _position(vehicle_class, [each.name for each in problem.classes], "vehicle_class")
+    when = _position(period, problem.period_names, "period")
+    zones = problem.demand.zones
+    rows = []
+    for origins in np.array_split(zones, -(-len(zones) // ORIGINS_AT_ONCE)):
+        every_pair = replace(problem, demand=_every_pair(problem.demand, origins, number, when))
+        least, paths = cheapest_paths(every_pair, cost)
+        rows.append(
+            np.where(np.isfinite(least), paths.totals(every_pair, attributes[name]), np.nan)
+        )
+    matrix = np.concatenate(rows).reshape(len(zones), len(zones))
+
+    # Equally cheap paths can differ in time and toll, so prefer the mean over real trips.
+    demand = problem.demand
+    own = (demand.vehicle_class == number) & (demand.period == when)
+    places = np.searchsorted(zones, [demand.origin[own], demand.destination[own]])
+    matrix[*places] = od[name].to_numpy()[own]
+    ids = problem.network.node_ids[zones]
+    return pd.DataFrame(matrix, index=ids.rename("origin"), columns=ids.rename("destination"))
+
+
+def select_link(problem: NetworkProblem, flows: Flows, link_ids: Sequence[Any]) -> SelectLink:
+    if flows.paths is None:
+        raise InputError("select-link analysis needs paths, and this solver keeps none")
+    known = problem.network.link_ids
+    wanted = [as_id(each) for each in link_ids]
+    if unknown := [f"'{each}' is not a link" for each in wanted if each not in known]:
+        raise InputError(unknown)
+    selected = flows.paths.totals(problem, known.isin(wanted)) > 0
+    paths = flows.paths._replace(share=flows.paths.share * selected)
+    trips = flows.trips * np.bincount(paths.market, paths.share, len(flows.trips))
+    markets = np.flatnonzero(trips)
+    od = pd.DataFrame(market_columns(problem, markets) | {"trips": trips[markets]})
+    part = Measures(problem, Flows(paths.class_flow(problem, flows.trips), trips))
+    links = class_links_table(part, None)[["link_id", "period", "class", "vehicles"]]
+    return SelectLink(od, links[links["vehicles"] > 0].reset_index(drop=True))
+
+
+def _position(name: str | None, known: Sequence[str], argument: str) -> int:
+    if name is None and len(known) == 1:
+        return 0
+    if name not in known:
+        raise InputError(f"{argument} must be one of: {', '.join(known)}")
+    return known.index(name)
+
+
+def _every_pair(demand: Demand, origins: np.ndarray, vehicle_class: int, period: int) -> Demand:
+    count = len(origins) * len(demand.zones)
+    nothing: Floats = np.zeros(count)
+    return replace(
+        demand,
+        vehicle_class=np.full(count, vehicle_class),
+        period=np.full(count, period),
+        origin=np.repeat(origins, len(demand.zones)),
+        destination=np.tile(demand.zones, len(origins)),
+        potential=nothing,
+        decay=nothing,
+        inverse_slopes=sparse.csr_array((count, count)),
+    )

@@ -1,0 +1,33 @@
+"""The definition of the relative gap."""
+
+import numpy as np
+
+from pigou.data.arrays import Floats, ratio
+from pigou.data.network.problem import NetworkProblem
+
+
+def relative_gap(
+    problem: NetworkProblem,
+    total_cost: float,
+    trips: Floats,
+    least: Floats,
+    trip_price: Floats | float = 0.0,
+    scale: float | None = None,
+) -> tuple[float, float]:
+    """The route gap and the demand gap, each non-negative and zero only at equilibrium.
+
+    `total_cost` is what drivers bear, weighted by car equivalents, and `least` is each market's
+    least cost; `trip_price` adds to it whatever the route. The route gap is relative to `scale`,
+    by default the total cost, plus the cost of the trips not made, so that it stays meaningful
+    when nearly everyone is priced out.
+    """
+    demand = problem.demand
+    pce = problem.pce[demand.vehicle_class]
+    wanted = demand.response(trips, least + trip_price)
+    excess = abs(total_cost - np.sum(pce * trips * least))
+    unmade = np.sum(pce * np.maximum(demand.potential - trips, 0) * np.abs(least))
+    route = ratio(
+        excess, (total_cost if scale is None else scale) + unmade, np.inf if excess else 0
+    )
+    off = ratio(np.sum(pce * np.abs(wanted - trips)), np.sum(pce * demand.potential), 0)
+    return float(route), float(off)

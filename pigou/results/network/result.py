@@ -1,0 +1,121 @@
+"""The result of any network problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.errors import InputError
+from pigou.data.network.flows import Flows, ShadowPrices
+from pigou.data.network.problem import NetworkProblem
+from pigou.results.network import analysis, tables
+from pigou.results.network.certificate import Certificate, certify
+from pigou.results.network.measures import Measures
+from pigou.results.result import Record, Result
+
+TABLES = ("links", "class_links", "od", "paths", "totals", "history")
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solve found. There are no flows if it proved the model infeasible."""
+
+    flows: Flows | None
+    shadow: ShadowPrices | None = None
+    certificate: Certificate | None = None  # if the solve has already had these flows certified
+    objective: float | None = None  # if an edit changed it
+    stopped: str | None = None  # why the solver gave up
+    unproven: bool = False  # whether it fell short in a way that the certificate cannot see
+
+
+class NetworkResult(Result):
+    """Flows, costs and tolls on a network, with the certificate that they are an equilibrium."""
+
+    table_names = TABLES
+
+    def __init__(self, problem: NetworkProblem, answer: Answer, record: Record) -> None:
+        super().__init__(record)
+        self.problem, self.flows, self._shadow = problem, answer.flows, answer.shadow
+        # An infeasible result has the same tables and figures, all unknown.
+        flows = answer.flows or Flows(
+            np.full(problem.shape, np.nan), np.full(len(problem.demand), np.nan)
+        )
+        self._certificate = certificate = answer.certificate or certify(
+            problem, flows, answer.shadow
+        )
+        self._measures = measures = Measures(problem, flows)
+        demand = problem.demand
+        revenue, surplus = float(measures.revenue.sum()), float(measures.consumer_surplus.sum())
+        notes = list(record.notes)
+        if problem.toll_program == "nonconvex":
+            notes.append(
+                "the optimum is local: the classes' values of time per car equivalent differ, "
+                "so system cost is not convex"
+            )
+        self.summary = {
+            **self._verdict(
+                certificate.gap,
+                feasible=answer.flows is not None,
+                stopped=answer.stopped,
+                unproven=answer.unproven,
+            ),
+            "objective": measures.objective
+            if answer.objective is None
+            else float(answer.objective),
+            "total_demand": float(flows.trips.sum()),
+            "intrazonal_demand": float(flows.trips[demand.origin == demand.destination].sum()),
+            "total_travel_time": float(measures.total(measures.time).sum()),
+            "revenue": revenue,
+            "consumer_surplus": surplus,
+            "welfare": surplus + revenue,
+            "emissions": {name: float(grams.sum()) for name, grams in measures.emissions.items()},
+            "certificate": {
+                name: getattr(certificate, name)
+                for name in ("route_gap", "demand_gap", "imbalance", "edit_gap")
+            },
+            "time_unit": problem.network.time_unit,
+            "notes": notes,
+        }
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """Flow, time and toll for each link and period."""
+        return tables.links_table(self._measures, self._shadow)
+
+    @cached_property
+    def class_links(self) -> pd.DataFrame:
+        """Vehicles, toll, cost and revenue for each link, period and class."""
+        return tables.class_links_table(self._measures, self._shadow)
+
+    @cached_property
+    def od(self) -> pd.DataFrame:
+        """Trips and their cost for each OD pair, period and class."""
+        return tables.od_table(self._measures, self._shadow, self._certificate.least_cost)
+
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        """The used paths. Empty if the solver keeps none."""
+        return tables.paths_table(self._measures, self._shadow)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """Trips, time, revenue, welfare and emissions for each period and class."""
+        return tables.totals_table(self._measures)
+
+    def skim(
+        self, name: str = "cost", *, vehicle_class: str | None = None, period: str | None = None
+    ) -> pd.DataFrame:
+        """A zone-by-zone matrix of "cost", "time", "distance" or "toll"; NaN without a path."""
+        self._solved_flows()
+        return analysis.skim(self._measures, self._shadow, self.od, name, vehicle_class, period)
+
+    def select_link(self, *link_ids: Any) -> analysis.SelectLink:
+        """The tables `od` and `links` for the trips that use any of these links."""
+        return analysis.select_link(self.problem, self._solved_flows(), link_ids)
+
+    def _solved_flows(self) -> Flows:
+        if self.flows is None:
+            raise InputError("an infeasible result has no flows")
+        return self.flows

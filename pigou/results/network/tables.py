@@ -1,0 +1,163 @@
+"""A network result's tables."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.arrays import Floats, Ints, ratio
+from pigou.data.network.flows import PathSet, ShadowPrices
+from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.routing import cheapest_paths
+from pigou.results.network.measures import Measures
+
+# A path with less of its market than this is a solver's rounding, not a used path.
+USED_SHARE = 1e-9
+
+
+def links_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame:
+    problem, network = measures.problem, measures.problem.network
+    period, link = np.indices(problem.shape[1:]).reshape(2, -1)
+
+    def per_vehicle(values: Floats) -> Floats:
+        """The mean over the link's vehicles, or over the classes where it has none."""
+        weights = measures.vehicles + (measures.vehicles.sum(axis=0) == 0)
+        alike = (values == values[0]).all(axis=0)
+        return np.where(alike, values[0], np.average(values, axis=0, weights=weights)).ravel()
+
+    table = {
+        "link_id": network.link_ids[link],
+        "from_node": network.node_ids[network.from_node[link]],
+        "to_node": network.node_ids[network.to_node[link]],
+        "period": np.array(problem.period_names)[period],
+        "flow": measures.link_flow.ravel(),
+        "time": measures.time.ravel(),
+        "toll": per_vehicle(measures.toll),
+        "speed": _known(measures.speed).ravel(),
+        "preload": network.preload.ravel(),
+    }
+    if shadow:
+        table["shadow_price"] = per_vehicle(shadow.link)
+    return pd.DataFrame(table | _emitted(measures, axis=0))
+
+
+def class_links_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame:
+    problem = measures.problem
+    vehicle_class, period, link = np.indices(problem.shape).reshape(3, -1)
+    table = {
+        "link_id": problem.network.link_ids[link],
+        **_layer_columns(problem, vehicle_class, period),
+        "vehicles": measures.vehicles.ravel(),
+        "toll": measures.toll.ravel(),
+        "cost": measures.cost.ravel(),
+        "revenue": (measures.vehicles * measures.toll).ravel(),
+    }
+    if shadow:
+        table["shadow_price"] = shadow.link.ravel()
+    return pd.DataFrame(table | _emitted(measures, axis=()))
+
+
+def totals_table(measures: Measures) -> pd.DataFrame:
+    problem, network = measures.problem, measures.problem.network
+    time = measures.total(measures.time)
+    speed = ratio(measures.total(network.kilometres), time * network.hours_per_unit)
+    figures = {
+        "trips": measures.market_total(measures.flows.trips),
+        "travel_time": time,
+        "distance": measures.total(network.length),
+        "speed": _known(speed),
+        "revenue": measures.revenue,
+        "consumer_surplus": measures.consumer_surplus,
+        "welfare": measures.consumer_surplus + measures.revenue,
+    }
+    return pd.DataFrame(
+        _layer_columns(problem, *np.indices(problem.shape[:2]).reshape(2, -1))
+        | {name: values.ravel() for name, values in figures.items()}
+        | _emitted(measures, axis=2)
+    )
+
+
+def od_table(measures: Measures, shadow: ShadowPrices | None, least_cost: Floats) -> pd.DataFrame:
+    problem, flows = measures.problem, measures.flows
+    table = market_columns(problem, np.arange(len(problem.demand))) | {
+        "demand": problem.demand.potential,
+        "trips": flows.trips,
+        "cost": least_cost,
+    }
+    paths = flows.paths
+    if np.isnan(least_cost).any():
+        table |= dict.fromkeys(link_attributes(measures), least_cost)
+    elif paths is None or not flows.trips.all():
+        cheapest = cheapest_paths(problem, measures.cost + (shadow.link if shadow else 0))[1]
+        table |= _path_figures(measures, cheapest)
+    if paths is not None:
+        for name, values in _path_figures(measures, paths).items():
+            mean = np.bincount(paths.market, paths.share * values, len(flows.trips))
+            table[name] = np.where(flows.trips > 0, mean, table.get(name, mean))
+    return pd.DataFrame(table)
+
+
+def paths_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame:
+    problem, trips = measures.problem, measures.flows.trips
+    paths = measures.flows.paths or PathSet.from_routes([[]] * len(trips), np.empty(0))
+    market = paths.market
+    made = trips > USED_SHARE * problem.demand.potential
+    used = np.flatnonzero((paths.share > USED_SHARE) & made[market])
+    paths = paths.select(used, market[used], len(trips))
+    ids = problem.network.link_ids[paths.links].tolist()
+    ends = paths.first_link.tolist()
+    return pd.DataFrame(
+        market_columns(problem, market[used])
+        | {
+            "flow": paths.share * trips[market[used]],
+            "cost": paths.totals(problem, measures.cost + (shadow.link if shadow else 0)),
+            **_path_figures(measures, paths),
+            "links": pd.Series(
+                [tuple(ids[start:stop]) for start, stop in itertools.pairwise(ends)],
+                dtype=object,
+            ),
+        }
+    )
+
+
+def market_columns(problem: NetworkProblem, markets: Ints) -> dict[str, Any]:
+    demand, nodes = problem.demand, problem.network.node_ids
+    return {
+        "origin": nodes[demand.origin[markets]],
+        "destination": nodes[demand.destination[markets]],
+        **_layer_columns(problem, demand.vehicle_class[markets], demand.period[markets]),
+    }
+
+
+def link_attributes(measures: Measures) -> dict[str, Floats]:
+    """The link values that paths, OD pairs and skims report sums of."""
+    return {
+        "time": measures.time,
+        "distance": measures.problem.network.length,
+        "toll": measures.toll,
+    }
+
+
+def _path_figures(measures: Measures, paths: PathSet) -> dict[str, Floats]:
+    attributes = link_attributes(measures)
+    return {name: paths.totals(measures.problem, values) for name, values in attributes.items()}
+
+
+def _layer_columns(problem: NetworkProblem, vehicle_class: Ints, period: Ints) -> dict[str, Any]:
+    return {
+        "period": np.array(problem.period_names, dtype=object)[period],
+        "class": np.array([each.name for each in problem.classes], dtype=object)[vehicle_class],
+    }
+
+
+def _emitted(measures: Measures, axis: int | tuple[()]) -> dict[str, Floats]:
+    return {
+        f"emissions_{pollutant}": grams.sum(axis=axis).ravel()
+        for pollutant, grams in measures.emissions.items()
+    }
+
+
+def _known(speed: Floats) -> Floats:
+    """Without a length or a time, there is no speed to report."""
+    return np.where((speed > 0) & np.isfinite(speed), speed, np.nan)

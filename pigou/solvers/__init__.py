@@ -1,0 +1,1 @@
+"""How a problem is solved: back ends, algorithms and their registry."""

@@ -1,0 +1,1 @@
+"""Solving the Pyomo models of network problems."""

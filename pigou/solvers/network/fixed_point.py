@@ -1,0 +1,50 @@
+"""Updates a diagonalised model's frozen parameters between solves."""
+
+import numpy as np
+
+from pigou.data.arrays import Floats
+from pigou.data.network.flows import Flows
+from pigou.models.network.diagonalisation import freeze
+from pigou.solvers.network.workspace import Workspace
+
+MEMORY = 8
+
+
+class FixedPoint:
+    """Freezes the model at a mix of recent answers, chosen by Anderson's acceleration."""
+
+    def __init__(self, work: Workspace) -> None:
+        self.work = work
+        self.answers: list[Flows] = []
+        self.misses: list[Floats] = []
+        self._freeze(work.read_flows())
+
+    def update(self, answer: Flows) -> None:
+        miss = self._signature(answer) - self._signature(self.frozen)
+        if self.misses and np.linalg.norm(miss) > 2 * np.linalg.norm(self.misses[-1]):
+            self.forget()
+        self.answers = [*self.answers[-MEMORY:], answer]
+        self.misses = [*self.misses[-MEMORY:], miss]
+        differences = np.diff(self.misses, axis=0).T
+        steps = np.linalg.lstsq(differences, miss, rcond=1e-10)[0]
+        weights = np.diff(np.concatenate([[0], steps, [1]]))
+        class_flow = np.tensordot(weights, [each.class_flow for each in self.answers], 1)
+        trips = weights @ [each.trips for each in self.answers]
+        self._freeze(Flows(np.maximum(class_flow, 0), np.maximum(trips, 0)))
+
+    def forget(self) -> None:
+        self.answers, self.misses = [], []
+
+    def _freeze(self, flows: Flows) -> None:
+        self.frozen = flows
+        work = self.work
+        freeze(work.model, work.problem, work.keys, flows.class_flow, flows.trips)
+
+    def _signature(self, flows: Flows) -> Floats:
+        """What the frozen parameters depend on. Class flows themselves need not be unique."""
+        problem = self.work.problem
+        parts = [problem.link_flow(flows.class_flow).ravel(), flows.trips]
+        if problem.toll_program == "none":
+            value = problem.charged_value(flows.class_flow)
+            parts.append(value.ravel() / np.max(problem.money_per_time / problem.pce))
+        return np.concatenate(parts)

@@ -1,0 +1,79 @@
+"""Between the link-based model's origin flows and paths."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pigou.data.arrays import Floats
+from pigou.data.errors import SolverError
+from pigou.data.network.flows import Flows, PathSet, Route
+from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.routing import Router
+from pigou.models.network import link_based
+from pigou.models.network.demand import DemandForm
+from pigou.models.network.keys import Keys
+from pigou.solvers.network.workspace import Workspace, assign, values
+
+MOST_VARIABLES = 1_000_000
+# Flow this small, relative to an origin's trips, is an interior point method's dust.
+DUST = 1e-13
+
+
+class LinkWorkspace(Workspace):
+    def __init__(self, problem: NetworkProblem, form: DemandForm) -> None:
+        size = (len(problem.origin_starts) - 1) * problem.shape[2]
+        if size > MOST_VARIABLES:
+            raise SolverError(
+                f"the link formulation would have {size:,} variables, and its limit is "
+                f"{MOST_VARIABLES:,}; use the path formulation"
+            )
+        keys = Keys(problem)
+        self.origins = list(link_based.origins(problem, keys))
+        super().__init__(link_based.build(problem, keys, form), problem, keys)
+
+    def read_paths(self, trips: Floats) -> PathSet:
+        """Split each origin's flows into paths. Flow that only goes round in circles is left out."""
+        found: list[dict[Route, float]] = [{(): 1.0} for _ in trips]
+        for origin in self.origins:
+            left = np.zeros(self.problem.shape[2])
+            left[list(origin.links)] = values(
+                map(self.model.origin_flow.__getitem__, origin.links.values())
+            )
+            for market in origin.markets:
+                found[market] = self._split(origin, market, left, trips)
+        share = [flow / sum(each.values()) for each in found for flow in each.values()]
+        return PathSet.from_routes([list(each) for each in found], np.array(share))
+
+    def _split(
+        self, origin: link_based.Origin, market: int, left: Floats, trips: Floats
+    ) -> dict[Route, float]:
+        """Take a market's trips out of the flow that is `left`, along well-filled paths first."""
+        graph, end = self.problem.network.graph, self.problem.demand.destination[[market]]
+        dust = DUST * trips[origin.markets].sum() + np.finfo(float).tiny ** 0.5
+        usable = list(origin.links)
+        cost = np.full(len(left), np.inf)
+        found: dict[Route, float] = defaultdict(float)
+        wanted = trips[market]
+        while True:
+            cost[usable] = 1 / np.maximum(left[usable], dust / len(left))
+            trees = Router(graph, cost).trees(np.array([origin.source]))
+            route = trees.paths(np.array([0]), end).route(0)
+            flow = min(wanted, left[list(route)].min())
+            if flow <= dust:
+                return found or {route: 1.0}
+            found[route] += flow
+            left[list(route)] -= flow
+            wanted -= flow
+            if wanted <= dust:
+                return found
+
+    def load_paths(self, flows: Flows) -> None:
+        paths = flows.paths
+        assert paths is not None
+        for origin in self.origins:
+            load = np.zeros(self.problem.shape[2])
+            for market in origin.markets:
+                for path in range(paths.first_path[market], paths.first_path[market + 1]):
+                    load[list(paths.route(path))] += paths.share[path] * flows.trips[market]
+            for link, key in origin.links.items():
+                assign(self.model.origin_flow[key], load[link])

@@ -1,0 +1,66 @@
+"""The path-based model's paths, and their growth."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pigou.data.arrays import Floats, ratio
+from pigou.data.network.flows import Flows, PathSet, Route
+from pigou.data.network.problem import NetworkProblem
+from pigou.models.network import path_based
+from pigou.models.network.demand import DemandForm
+from pigou.models.network.keys import Keys
+from pigou.solvers.network.workspace import Workspace, assign, values
+
+
+class PathWorkspace(Workspace):
+    def __init__(self, problem: NetworkProblem, paths: PathSet, form: DemandForm) -> None:
+        """Build the model on these paths, with each market's busiest as its main path."""
+        self.routes: list[list[Route]] = [[] for _ in range(len(problem.demand))]
+        market = paths.market
+        for path in np.lexsort((-paths.share, market)):
+            self.routes[market[path]].append(paths.route(path))
+        keys = Keys(problem)
+        super().__init__(path_based.build(problem, keys, self.routes, form), problem, keys)
+
+    def add_paths(self, paths: PathSet, chosen: Iterable[Any]) -> int:
+        """Add those of the chosen paths that the model lacks, and return how many that was."""
+        market, grown = paths.market, []
+        for path in chosen:
+            if (route := paths.route(path)) not in self.routes[market[path]]:
+                self.routes[market[path]].append(route)
+                grown.append(int(market[path]))
+        if grown:
+            path_based.add_detours(
+                self.model, self.problem, self.keys, self.routes, dict.fromkeys(grown)
+            )
+            self.baseline.accept(("detour_flow", "detour_load", "main_path"))
+        return len(grown)
+
+    def read_paths(self, trips: Floats) -> PathSet:
+        paths = PathSet.from_routes(self.routes, np.zeros(sum(map(len, self.routes))))
+        main, market = paths.first_path[:-1], paths.market
+        flow = np.zeros(len(market))
+        flow[np.setdiff1d(np.arange(len(market)), main)] = values(
+            self.model.detour_flow[*key, number]
+            for key, routes in zip(self.keys.markets, self.routes, strict=True)
+            for number in range(1, len(routes))
+        )
+        flow = np.maximum(flow, 0)
+        flow[main] = np.maximum(trips - np.add.reduceat(flow, main), 0)
+        total = np.add.reduceat(flow, main)
+        share = ratio(flow, total[market], 0)
+        share[main[total == 0]] = 1
+        return paths._replace(share=share)
+
+    def load_paths(self, flows: Flows) -> None:
+        paths = flows.paths
+        assert paths is not None
+        self.add_paths(paths, np.flatnonzero(paths.share > 0))
+        for variable in self.model.detour_flow.values():
+            assign(variable, 0)
+        for path, market in enumerate(paths.market.tolist()):
+            if paths.share[path] > 0 and (number := self.routes[market].index(paths.route(path))):
+                variable = self.model.detour_flow[*self.keys.markets[market], number]
+                assign(variable, paths.share[path] * flows.trips[market])

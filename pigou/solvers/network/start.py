@@ -1,0 +1,97 @@
+"""Flows to start from: an earlier result's, or rough ones for a new model."""
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.errors import InputError
+from pigou.data.network.flows import Flows, PathSet
+from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.routing import cheapest_paths
+from pigou.solvers.run import Run
+
+# Up to this many markets a model starts from free-flow paths and needs no compiled code.
+COLD_START_MARKETS = 1000
+ROUGH_GAP = 1e-5
+
+
+def first_flows(problem: NetworkProblem, run: Run) -> Flows:
+    if run.start is not None and run.start.paths is not None:
+        return run.start
+    if len(problem.demand) <= COLD_START_MARKETS:
+        return _all_or_nothing(problem, np.zeros(problem.shape))
+    from pigou.solvers.paths.gradient_projection import gradient_projection
+
+    rough = Run(
+        "first paths", ROUGH_GAP, run.seconds_left, threads=run.threads, progress=run.progress
+    )
+    with rough.watching():
+        flows = gradient_projection(problem, rough)
+    assert flows.paths is not None
+    used = np.flatnonzero(flows.paths.share > 0)
+    paths = flows.paths.select(used, flows.paths.market[used], len(problem.demand))
+    return Flows(flows.class_flow, flows.trips, paths)
+
+
+def _all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:
+    least, paths = cheapest_paths(problem, problem.link_cost(class_flow))
+    trips = problem.demand.response(problem.demand.potential, least)
+    return Flows(paths.class_flow(problem, trips), trips, paths)
+
+
+def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) -> Flows:
+    """An earlier answer as a start for another problem on the same links.
+
+    Markets keep their split over the paths that are still open, and new ones take their cheapest.
+    """
+    if not _same_links(former, problem):
+        raise InputError("a warm start needs a result on the same links, in the same order")
+    demand = problem.demand
+    new_market = _market_index(problem).get_indexer(_market_index(former))
+    if flows.paths is None:
+        same = len(former.demand) == len(demand) and (new_market == np.arange(len(demand))).all()
+        if same and former.shape == problem.shape and not flows.class_flow[problem.banned].any():
+            fixed = ~demand.elastic
+            if np.array_equal(flows.trips[fixed], demand.potential[fixed]):
+                return flows
+        raise InputError("a result without paths can only start a problem with the same demand")
+
+    market = new_market[flows.paths.market]
+    order = np.argsort(market, kind="stable")
+    order = order[(market[order] >= 0) & (flows.paths.share[order] > 0)]
+    old = flows.paths.select(order, market[order], len(demand))
+    share = np.where(old.totals(problem, problem.banned) > 0, 0, old.share)
+    total = np.bincount(old.market, share, len(demand))
+    trips = demand.potential.copy()
+    elastic = (new_market >= 0) & demand.elastic[new_market]
+    trips[new_market[elastic]] = flows.trips[elastic]
+
+    kept = np.flatnonzero(share > 0)
+    paths = old._replace(share=share / np.maximum(total, 1e-300)[old.market])
+    paths = paths.select(kept, old.market[kept], len(demand))
+    if not total.all():
+        fresh = _all_or_nothing(problem, paths.class_flow(problem, trips)).paths
+        assert fresh is not None
+        lacking = np.flatnonzero(total == 0)
+        market = np.append(paths.market, lacking)
+        order = np.argsort(market, kind="stable")
+        chosen = np.append(np.arange(len(kept)), len(kept) + lacking)[order]
+        paths = PathSet.joined([paths, fresh]).select(chosen, market[order], len(demand))
+    return Flows(paths.class_flow(problem, trips), trips, paths)
+
+
+def _same_links(one: NetworkProblem, other: NetworkProblem) -> bool:
+    a, b = one.network, other.network
+    return (
+        a.node_ids.equals(b.node_ids)
+        and np.array_equal(a.graph.tail, b.graph.tail)
+        and np.array_equal(a.graph.head, b.graph.head)
+    )
+
+
+def _market_index(problem: NetworkProblem) -> pd.MultiIndex:
+    demand = problem.demand
+    classes = pd.Categorical.from_codes(
+        demand.vehicle_class, [each.name for each in problem.classes]
+    )
+    periods = pd.Categorical.from_codes(demand.period, problem.period_names)
+    return pd.MultiIndex.from_arrays([classes, periods, demand.origin, demand.destination])

@@ -1,0 +1,141 @@
+"""What pigou keeps on a network model between solves, and how flows get in and out of it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+
+from pigou.data.arrays import Floats
+from pigou.data.errors import EditError
+from pigou.data.network.delay import Delays
+from pigou.data.network.flows import Flows, PathSet
+from pigou.data.network.problem import NetworkProblem
+from pigou.models.network.demand import trips_in
+from pigou.models.network.keys import Keys
+from pigou.solvers.edits import Baseline, Edits
+
+
+class Workspace:
+    """Lives on the model as `model.pigou`, so that a clone of the model has its own."""
+
+    # The variables that edits may use. Others would need a price for every single path.
+    EDITABLE = ("link_flow", "class_flow", "trips", "excess_demand")
+
+    def __init__(self, model: Any, problem: NetworkProblem, keys: Keys) -> None:
+        self.model, self.problem, self.keys = model, problem, keys
+        self.baseline = Baseline(model)
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        model.pigou = self
+
+    def read_paths(self, trips: Floats) -> PathSet | None:
+        raise NotImplementedError
+
+    def load_paths(self, flows: Flows) -> None:
+        raise NotImplementedError
+
+    def edits(self) -> Edits:
+        edits = self.baseline.edits(self.model)
+        used = list(edits.variables)
+        if edits.objective_changed:
+            used += identify_variables(edits.objective.expr)
+        for variable in used:
+            name = variable.parent_component().local_name
+            if self.baseline.owns(variable) and name not in self.EDITABLE:
+                raise EditError(
+                    f"an edit uses '{variable.name}', which cannot be priced; "
+                    "write it in terms of link_flow, class_flow or trips"
+                )
+        return edits
+
+    def read_parameters(self) -> NetworkProblem:
+        """Bring the problem into line with the model's mutable parameters."""
+        model, problem, keys = self.model, self.problem, self.keys
+        network, demand = problem.network, problem.demand
+        old = network.delays.parameters
+        capacity = _parameter(
+            model.capacity, keys.links, old["capacity"], above=_least_capacity(network.delays)
+        )
+        free_flow_time = _parameter(model.free_flow_time, keys.links, old["free_flow_time"])
+        toll = _parameter(model.toll, keys.class_links, problem.fixed_toll)
+        least = np.where(demand.exponential, 0, -1)
+        potential = _parameter(
+            model.demand, dict(enumerate(keys.markets)), demand.potential, above=least
+        )
+        if not all(
+            np.array_equal(new, former, equal_nan=True)
+            for new, former in (
+                (capacity, old["capacity"]),
+                (free_flow_time, old["free_flow_time"]),
+                (toll, problem.fixed_toll),
+                (potential, demand.potential),
+            )
+        ):
+            new = old | {"capacity": capacity, "free_flow_time": free_flow_time}
+            self.problem = replace(
+                problem,
+                network=replace(network, delays=Delays(network.delays.form, new)),
+                demand=replace(demand, potential=potential),
+                fixed_toll=toll,
+                scenario=None,
+            )
+        return self.problem
+
+    def read_flows(self) -> Flows:
+        model, keys = self.model, self.keys
+        class_flow = values(model.class_flow[key] for key in keys.class_links.values())
+        trips = np.maximum(values(trips_in(model, key) for key in keys.markets), 0)
+        class_flow = np.maximum(class_flow, 0).reshape(self.problem.shape)
+        return Flows(class_flow, trips, self.read_paths(trips))
+
+    def load_flows(self, flows: Flows) -> None:
+        """Set the values of the variables that are not fixed."""
+        model, keys, demand = self.model, self.keys, self.problem.demand
+        link_flow = self.problem.link_flow(flows.class_flow)
+        for at, key in keys.links.items():
+            assign(model.link_flow[key], link_flow[at])
+        for place, key in keys.class_links.items():
+            assign(model.class_flow[key], flows.class_flow[place])
+        for market in np.flatnonzero(demand.elastic):
+            key, trips = keys.markets[market], flows.trips[market]
+            if model.trips.ctype is pyo.Var:
+                assign(model.trips[key], trips)
+            else:
+                assign(model.excess_demand[key], demand.potential[market] - trips)
+        if flows.paths is not None:
+            self.load_paths(flows)
+
+
+def values(items: Any) -> Floats:
+    return np.array([pyo.value(each, exception=False) or 0.0 for each in items], dtype=float)
+
+
+def assign(variable: Any, value: float) -> None:
+    if not variable.fixed:
+        variable.set_value(float(value), skip_validation=True)
+
+
+def _parameter(parameter: Any, keys: dict[Any, Any], old: Floats, above: Any = -1) -> Floats:
+    """A parameter as an array. Values must be finite, not negative, and more than `above`."""
+    new, least = old.copy(), np.broadcast_to(above, old.shape)
+    for position, key in keys.items():
+        if key in parameter:
+            value = parameter[key].value
+            if not (
+                isinstance(value, int | float | np.number)
+                and 0 <= value < np.inf
+                and value > least[position]
+            ):
+                bound = f"above {least[position]:g}" if least[position] >= 0 else "of 0 or more"
+                raise EditError(
+                    f"'{parameter[key].name}' is {value!r}, not a finite number {bound}"
+                )
+            new[position] = value
+    return new
+
+
+def _least_capacity(delays: Delays) -> Floats:
+    """Akcelik's function is convex only above this; any other needs a positive capacity."""
+    least = 2 * delays.parameters["delay_parameter"] / delays.parameters["flow_period"]
+    return np.where(delays.form == "akcelik", least, 0)

@@ -1,0 +1,185 @@
+"""A Pyomo model as matrices and CasADi expressions, which give exact derivatives."""
+
+import io
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import InfeasibleConstraintException, PyomoException
+from pyomo.repn.plugins.nl_writer import NLWriter
+from scipy import sparse
+
+from pigou.data.arrays import Floats, Mask
+from pigou.data.errors import SolverError
+
+# The NL format's codes for what CasADi cannot read.
+OPERATORS = {"35": "Expr_if", "21": "a logical test", "22": "a comparison", "23": "a comparison"}
+
+
+class TriviallyInfeasibleError(Exception):
+    """A constraint on fixed values alone is broken."""
+
+
+@dataclass(eq=False)
+class Nlp:
+    """Minimise `objective + cost @ x` subject to bounds on x and on `rows + matrix @ x`.
+
+    The linear parts are kept out of CasADi, which would be slow to differentiate them.
+    """
+
+    model: Any
+    variables: list[Any]
+    constraints: list[Any]
+    sense: int
+    x: Any
+    objective: Any
+    rows: Any
+    cost: Floats
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+    @property
+    def start(self) -> Floats:
+        values = [0.0 if each.value is None else each.value for each in self.variables]
+        return np.clip(values, self.lower, self.upper)
+
+    @property
+    def integer(self) -> Mask:
+        return np.array([not each.is_continuous() for each in self.variables], dtype=bool)
+
+    def function(self, *outputs: Any) -> Any:
+        """A function of x that returns the outputs' stored entries, one array each."""
+        compiled = casadi.Function("evaluate", [self.x], [entries(each) for each in outputs])
+        return lambda x: [value.full().ravel() for value in compiled.call([x])]
+
+    def load(self, x: Floats, row_duals: Floats | None) -> None:
+        """Put a solution into the model. Duals are the minimised objective's rise with the bounds."""
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        if row_duals is not None and isinstance(self.model.component("dual"), pyo.Suffix):
+            active = self.model.component_data_objects(pyo.Constraint, active=True)
+            self.model.dual.update((constraint, 0.0) for constraint in active)
+            duals = (self.sense * row_duals).tolist()
+            self.model.dual.update(zip(self.constraints, duals, strict=True))
+
+
+def entries(matrix: Any) -> Any:
+    """A sparse CasADi matrix's stored entries, as a column."""
+    return casadi.sparsity_cast(matrix, casadi.Sparsity.dense(matrix.nnz(), 1))
+
+
+def positions(matrix: Any) -> tuple[Any, Any]:
+    """The rows and columns of `entries`."""
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, dtype=int), np.array(columns, dtype=int)
+
+
+def compile_model(model: Any) -> Nlp:
+    text, info = _write(model)
+    # The linear parts come last in an NL file, after the line that starts with 'k'.
+    nonlinear, _, linear = text.partition("\nk")
+    matrix, cost = _linear_parts(linear, len(info.constraints), len(info.variables))
+    builder = _read(nonlinear + "\n")
+    symbols = casadi.vertcat(*builder.x)
+    whole = casadi.Function(
+        "model", [symbols], [builder.f, casadi.vertcat(casadi.MX(0, 1), *builder.g)]
+    )
+    x = casadi.SX.sym("x", len(info.variables))
+    objective, rows = whole.expand()(x)
+    sense = int(info.objectives[0].sense)
+    return Nlp(
+        model,
+        list(info.variables),
+        list(info.constraints),
+        sense,
+        x,
+        casadi.densify(objective),
+        casadi.densify(rows),
+        sense * cost,
+        matrix,
+        *(
+            np.array(each, dtype=float)
+            for each in (builder.x_lb, builder.x_ub, builder.g_lb, builder.g_ub)
+        ),
+    )
+
+
+def gradient(expression: Any) -> Any:
+    """The derivative by each unfixed variable of an expression, at the current values."""
+    if not getattr(expression, "is_potentially_variable", bool)() or expression.is_fixed():
+        return ComponentMap()
+    holder = pyo.ConcreteModel()
+    holder.objective = pyo.Objective(expr=expression)
+    try:
+        nlp = compile_model(holder)
+    except NoVariablesError:
+        return ComponentMap()
+    values = np.array([each.value or 0.0 for each in nlp.variables], dtype=float)
+    (slopes,) = nlp.function(casadi.densify(casadi.gradient(nlp.objective, nlp.x)))(values)
+    return ComponentMap(zip(nlp.variables, (slopes + nlp.cost).tolist(), strict=True))
+
+
+class NoVariablesError(SolverError):
+    """Nothing in the model is free to vary."""
+
+
+def _write(model: Any) -> tuple[str, Any]:
+    for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
+        raise SolverError(f"'{constraint.name}' is an SOS constraint, which this back end lacks")
+    text = io.StringIO()
+    try:
+        info = NLWriter().write(
+            model, text, linear_presolve=False, export_defined_variables=False, scale_model=False
+        )
+    except InfeasibleConstraintException as error:
+        raise TriviallyInfeasibleError(str(error)) from None
+    except (ValueError, ArithmeticError, PyomoException) as error:
+        raise SolverError(f"the model cannot be passed to the solver: {error}") from None
+    if not info.variables:
+        raise NoVariablesError("the model has no free variables")
+    return text.getvalue(), info
+
+
+def _read(text: str) -> Any:
+    builder = casadi.NlpBuilder()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "model.nl"
+        path.write_text(text, encoding="utf-8", newline="\n")
+        try:
+            builder.import_nl(str(path))
+        except RuntimeError as error:
+            found = [name for code, name in OPERATORS.items() if f"\no{code}\n" in text]
+            what = found[0] if found else str(error).splitlines()[-1].rpartition(": ")[2]
+            raise SolverError(
+                f"the model holds an expression that cannot be differentiated ({what}); "
+                "use arithmetic, powers, exp, log, sqrt and trigonometric functions"
+            ) from None
+    return builder
+
+
+def _linear_parts(text: str, rows: int, columns: int) -> tuple[sparse.csr_array, Floats]:
+    """Read the J segments, one for each constraint, and the G segment of the objective."""
+    cost = np.zeros(columns)
+    sizes = np.zeros(rows + 1, dtype=np.int64)
+    pieces = [np.empty((0, 2))]
+    _, *segments = re.split(r"\n([JG])(\d+) \d+", text)
+    for kind, row, body in zip(segments[::3], segments[1::3], segments[2::3], strict=True):
+        terms = np.array(body.split(), dtype=float).reshape(-1, 2)
+        if kind == "G":
+            cost[terms[:, 0].astype(int)] = terms[:, 1]
+        else:
+            sizes[int(row) + 1] = len(terms)
+            pieces.append(terms)
+    column, value = np.concatenate(pieces).T
+    matrix = sparse.csr_array((value, column.astype(int), sizes.cumsum()), shape=(rows, columns))
+    matrix.eliminate_zeros()
+    return matrix, cost

@@ -1,0 +1,1 @@
+"""The path engine: assignment algorithms compiled with Numba."""

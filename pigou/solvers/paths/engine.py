@@ -1,0 +1,116 @@
+"""What the path algorithms share: blocks of markets, searched on several threads."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Ints
+from pigou.data.compiled import announcing_compilation
+from pigou.data.network.flows import PathSet
+from pigou.data.network.problem import NetworkProblem
+from pigou.solvers.paths.pool import add_load
+from pigou.solvers.paths.trees import Star, cheapest_candidates
+from pigou.solvers.run import Run
+
+# Origins times links in a block: enough to hide a call's overhead, little enough to interrupt.
+BLOCK_WORK = 100_000
+# The certificate sums in another order, so aim a little inside the target.
+AIM = 0.95
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The markets of some successive origins in one class and period.
+
+    Blocks do not depend on the number of threads, and so neither do results.
+    """
+
+    vehicle_class: int
+    period: int
+    markets: slice
+    origin_starts: Ints  # counted from the block's first market
+
+    @property
+    def layer(self) -> tuple[int, int]:
+        return self.vehicle_class, self.period
+
+    def __len__(self) -> int:
+        return int(self.origin_starts[-1])
+
+
+class Engine:
+    """Searches a problem's blocks for cheap paths."""
+
+    def __init__(self, problem: NetworkProblem, threads: ThreadPoolExecutor | None) -> None:
+        self.problem = problem
+        self.star = Star.of(problem.network.graph)
+        self.blocks = list(_blocks(problem))
+        self._threads = threads
+        self._compiled: set[Any] = set()
+
+    def each(self, work: Callable[..., Answer], *arguments: Sequence[Any]) -> list[Answer]:
+        """Do the work on every block, with that block's entry of each argument."""
+        jobs = list(zip(self.blocks, *arguments, strict=True))
+        if self._threads is None or len(jobs) == 1:
+            return [work(*job) for job in jobs]
+        # The first call may compile, and only the main thread hears Ctrl-C.
+        first = [] if work.__code__ in self._compiled else [work(*jobs.pop(0))]
+        self._compiled.add(work.__code__)
+        return [*first, *self._threads.map(lambda job: work(*job), jobs)]
+
+    def load(self, paths: Sequence[PathSet], trips: Floats) -> Floats:
+        """The class flows that result from each block's paths."""
+
+        def block_load(block: Block, paths: PathSet) -> Floats:
+            load = np.zeros(self.problem.shape[2])
+            add_load(paths, trips[block.markets], load)
+            return load
+
+        class_flow = np.zeros(self.problem.shape)
+        for block, load in zip(self.blocks, self.each(block_load, paths), strict=True):
+            class_flow[block.layer] += load
+        return class_flow
+
+    def candidates(self, block: Block, cost: Floats, to_beat: Floats, least: Floats) -> PathSet:
+        """The block's cheapest paths that beat `to_beat`. Fills in its part of `least`."""
+        markets = block.markets
+        return PathSet(
+            *cheapest_candidates(
+                self.star,
+                cost[block.layer],
+                block.origin_starts,
+                self.problem.source[markets],
+                self.problem.demand.destination[markets],
+                to_beat,
+                least[markets],
+            )
+        )
+
+
+@contextmanager
+def running_engine(problem: NetworkProblem, run: Run) -> Iterator[Engine]:
+    threads = ThreadPoolExecutor(run.threads) if run.threads > 1 else None
+    try:
+        with announcing_compilation(run.announce):
+            yield Engine(problem, threads)
+    finally:
+        if threads:
+            threads.shutdown(cancel_futures=True)
+
+
+def _blocks(problem: NetworkProblem) -> Iterator[Block]:
+    starts = problem.origin_starts
+    layer = problem.layer[starts[:-1]]
+    size = max(1, BLOCK_WORK // problem.shape[2])
+    for each in np.unique(layer):
+        origins = np.flatnonzero(layer == each)
+        for part in np.array_split(origins, -(-len(origins) // size)):
+            bounds = starts[part[0] : part[-1] + 2]
+            vehicle_class, period = divmod(int(each), problem.shape[1])
+            yield Block(vehicle_class, period, slice(bounds[0], bounds[-1]), bounds - bounds[0])

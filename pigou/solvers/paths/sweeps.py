@@ -1,0 +1,155 @@
+"""Gradient projection steps, one market after another."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Ints
+from pigou.data.compiled import kernel
+from pigou.data.network.flows import PathSet
+from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
+
+# Exponential demand is kept above this share of its potential, so that it can recover.
+LEAST_SHARE = 1e-100
+
+
+class Markets(NamedTuple):
+    """Every market's trips and demand function. The last three arrays hold the inverse slopes."""
+
+    trips: Floats
+    potential: Floats
+    decay: Floats
+    first_term: Ints
+    term_market: Ints
+    term_slope: Floats
+
+
+@kernel
+def sweep(
+    links: np.ndarray,
+    vehicle: Vehicle,
+    paths: PathSet,
+    fixed_cost: Floats,
+    markets: Markets,
+    first_market: int,
+    chosen: Ints,
+    trip_cost: float,
+    move: Move,
+    excess: Floats,
+) -> None:
+    """Step the chosen markets of a block toward equilibrium, and note how far off each was.
+
+    `excess` is in units of total cost, with `trip_cost` for each trip too many or too few.
+    """
+    first_path, _, _, share = paths
+    for market in chosen:
+        first, stop = first_path[market], first_path[market + 1]
+        trips = markets.trips[first_market + market]
+        off = 0.0
+        if stop - first > 1:
+            best = (
+                first
+                if stop - first == 2
+                else _cheapest(links, vehicle, paths, fixed_cost, first, stop)
+            )
+            for path in range(first, stop):
+                if path != best and (share[path] > 0 or stop - first == 2):
+                    off += _switch(links, vehicle, paths, fixed_cost, best, path, trips, move)
+        if is_elastic(markets, first_market + market):
+            fixed = 0.0
+            for path in range(first, stop):
+                fixed += share[path] * fixed_cost[path]
+            size = plan_growth(paths, market, move)
+            off += trip_cost * adjust_trips(
+                links, vehicle, markets, first_market + market, fixed, move, size
+            )
+        excess[market] = off
+
+
+@kernel
+def _cheapest(
+    links: np.ndarray, vehicle: Vehicle, paths: PathSet, fixed_cost: Floats, first: int, stop: int
+) -> int:
+    best, least = first, np.inf
+    for path in range(first, stop):
+        cost = fixed_cost[path]
+        for place in range(paths.first_link[path], paths.first_link[path + 1]):
+            link = links[paths.links[place]]
+            cost += link.time
+            if vehicle.toll_weight:
+                cost += vehicle.toll_weight * link.toll
+        if cost < least:
+            best, least = path, cost
+    return best
+
+
+@kernel
+def _switch(
+    links: np.ndarray,
+    vehicle: Vehicle,
+    paths: PathSet,
+    fixed_cost: Floats,
+    one: int,
+    other: int,
+    trips: float,
+    move: Move,
+) -> float:
+    """A Newton step that evens out the costs of two paths. Returns their excess cost before it."""
+    share = paths.share
+    size = plan_switch(paths, one, other, move)
+    dearer_by, slope = measure(links, vehicle, move, size)
+    dearer_by += fixed_cost[one] - fixed_cost[other]
+    available = share[one] if dearer_by > 0 else share[other]
+    if dearer_by == 0 or available == 0:
+        return 0.0
+    gain = abs(dearer_by)
+    step = -math.copysign(min(available, gain / (slope * trips)), dearer_by)
+    step *= make(links, vehicle, move, size, step * trips, slope, gain / 2)
+    share[one] += step
+    share[other] -= step
+    return gain * available * trips
+
+
+@kernel
+def is_elastic(markets: Markets, market: int) -> bool:
+    return markets.decay[market] > 0 or markets.first_term[market + 1] > markets.first_term[market]
+
+
+@kernel
+def adjust_trips(
+    links: np.ndarray,
+    vehicle: Vehicle,
+    markets: Markets,
+    market: int,
+    fixed_cost: float,
+    move: Move,
+    size: int,
+) -> float:
+    """A Newton step toward the trips that the market wants. Returns how many it was off by."""
+    trips, potential, decay = (
+        markets.trips[market],
+        markets.potential[market],
+        markets.decay[market],
+    )
+    cost, slope = measure(links, vehicle, move, size)
+    cost += fixed_cost
+    if decay > 0:
+        # Stepping in the logarithm keeps the trips positive.
+        surplus = math.log(potential / trips) / decay - cost
+        off = abs(potential * math.exp(-decay * cost) - trips)
+        new = trips * math.exp(surplus / (slope * trips + 1 / decay))
+        new = max(min(new, potential), LEAST_SHARE * potential)
+    else:
+        surplus, own = -cost, 0.0
+        for term in range(markets.first_term[market], markets.first_term[market + 1]):
+            other = markets.term_market[term]
+            surplus += markets.term_slope[term] * (markets.potential[other] - markets.trips[other])
+            if other == market:
+                own = markets.term_slope[term]
+        off = abs(max(surplus / own, -trips))
+        new = max(trips + surplus / (slope + own), 0.0)
+    if new != trips:
+        fraction = make(links, vehicle, move, size, new - trips, slope, abs(surplus) / 2)
+        markets.trips[market] = new if fraction == 1 else trips + fraction * (new - trips)
+    return off

@@ -1,0 +1,128 @@
+"""One solve: what was asked, the clock, the history and the progress display."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
+
+from rich.console import Console
+from rich.status import Status
+
+from pigou.results.result import Record
+
+# What a back end returns, unless it stopped short and says why.
+SOLVED, INFEASIBLE = "solved", "infeasible"
+
+QUIET_SECONDS = 2.0
+LOG_SECONDS = 5.0
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(eq=False)
+class Run:
+    """What a solver is asked to do, and where it reports its progress."""
+
+    solver: str
+    gap: float
+    time_limit: float = inf
+    max_iterations: float = inf
+    threads: int = field(default_factory=available_cores)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    start: Any = None  # flows to start from
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.history: list[tuple[float, float]] = []
+        self._began = time.perf_counter()
+        self._console = Console(stderr=True, highlight=False, markup=False)
+        self._status: Status | None = None
+        self._logged = -inf
+        self.interrupted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.time_limit - self.seconds, 0.0)
+
+    @property
+    def limit_reached(self) -> str | None:
+        """The limit that has been reached, in words, if any."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        if not self.seconds_left:
+            return f"the time limit of {self.time_limit:g} s was reached"
+        if len(self.history) >= self.max_iterations:
+            return f"the limit of {self.max_iterations:,.0f} iterations was reached"
+        return None
+
+    def record(self, gap: float) -> None:
+        """Note the gap at the end of an iteration."""
+        self.history.append((self.seconds, gap))
+        self.show(f"iteration {len(self.history):,}, gap {gap:.2e} (target {self.gap:.0e})")
+
+    def finish(self, notes: list[str]) -> Record:
+        return Record(self.solver, self.gap, self.seconds, self.history, self.limit_reached, notes)
+
+    def stalled(self, patience: int) -> bool:
+        """Whether the last `patience` iterations have failed to improve on the ones before."""
+        gaps = [gap for _, gap in self.history]
+        return len(gaps) > patience and min(gaps[-patience:]) >= 0.99 * min(gaps[:-patience])
+
+    def show(self, state: str) -> None:
+        """Update the progress display, which appears only once a solve has run for a while."""
+        seconds = self.seconds
+        if not self.progress or seconds < QUIET_SECONDS:
+            return
+        line = f"{self.solver}: {state}, {seconds:.0f} s"
+        if self._status:
+            self._status.update(line)
+        elif self._console.is_terminal:
+            self._status = self._console.status(line)
+            self._status.start()
+        elif seconds >= self._logged + LOG_SECONDS:
+            self._logged = seconds
+            self._console.print(line)
+
+    def announce(self, message: str) -> None:
+        if self.progress:
+            self._console.print(message)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Clear the display afterwards, and make sure that Ctrl-C comes out as KeyboardInterrupt.
+
+        Compiled libraries swallow the exception or wrap it in one of their own.
+        """
+
+        def interrupt(*_: Any) -> None:
+            self.interrupted = True
+            raise KeyboardInterrupt
+
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+            if self._status:
+                self._status.stop()
+            if self.interrupted:
+                raise KeyboardInterrupt from None
