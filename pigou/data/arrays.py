@@ -30,3 +30,8 @@ def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Floats:
     """`top / bottom`, or `otherwise` where `bottom` is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(bottom != 0, np.divide(top, bottom), otherwise)
+
+
+def sums(group: Ints, values: Any, groups: int) -> Floats:
+    """The sum of the values in each group."""
+    return np.bincount(group, values, groups).astype(float, copy=False)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -41,19 +42,26 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 @contextmanager
-def announcing_compilation(announce: Callable[[str], None]) -> Iterator[None]:
-    """Say so, once, if a kernel has to be compiled."""
+def watching_compilation(
+    announce: Callable[[str], None], spent: Callable[[float], None]
+) -> Iterator[None]:
+    """Say so, once, if a kernel has to be compiled, and report the seconds that each takes."""
 
     class Listener(event.Listener):
-        told = False
+        depth, began, told = 0, 0.0, False
 
         def on_start(self, _: Any) -> None:
             if not self.told:
                 self.told = True
                 announce("Compiling the path engine. This happens once, and takes a few seconds.")
+            if not self.depth:
+                self.began = time.perf_counter()
+            self.depth += 1
 
         def on_end(self, _: Any) -> None:
-            pass
+            self.depth -= 1
+            if not self.depth:
+                spent(time.perf_counter() - self.began)
 
     with event.install_listener("numba:compile", Listener()):
         yield

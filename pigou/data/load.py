@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from pigou.data.network.read import read_problem
 from pigou.data.scenario import Scenario
 
 Problem = NetworkProblem
-TableLike = str | PathLike[str] | pd.DataFrame
+TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 def load(

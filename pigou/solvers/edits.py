@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import identify_variables
+from pyomo.core.expr.numvalue import is_constant
 
 from pigou.data.errors import EditError
 
@@ -117,7 +118,7 @@ class Baseline:
                 raise EditError(f"'{name}' was removed, replaced or resized; {advice}")
             for key, expression in self.expressions.get(name, {}).items():
                 item = component[key]
-                if item.expr is not expression or not item.active:
+                if not (_same((item.expr,), (expression,)) and item.active):
                     raise EditError(f"'{item.name}' defines the model and must stay; {advice}")
         for component in model.component_objects(active=True):
             if component.ctype not in (*INERT, pyo.Constraint, pyo.Objective):
@@ -132,8 +133,7 @@ def _bounds(variable: Any) -> tuple[Any, Any]:
 
 
 def _same(one: tuple[Any, ...], other: tuple[Any, ...]) -> bool:
-    plain = int | float
     return all(
-        a is b or (isinstance(a, plain) and isinstance(b, plain) and a == b)
+        a is b or (is_constant(a) and is_constant(b) and pyo.value(a, False) == pyo.value(b, False))
         for a, b in zip(one, other, strict=True)
     )

@@ -98,7 +98,11 @@ def _solve(
     program = replace(program, cost=np.clip(program.cost, -STEEPEST, STEEPEST))
     highs = highspy.Highs()
     highs.HandleKeyboardInterrupt = True
-    options = {"output_flag": False, "time_limit": run.seconds_left, "large_matrix_value": np.inf}
+    options: dict[str, Any] = {
+        "output_flag": False,
+        "time_limit": run.seconds_left,
+        "large_matrix_value": np.inf,
+    }
     if whole is None:
         # Presolve would merge the narrowest segments away.
         options |= {

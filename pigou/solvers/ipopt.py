@@ -15,6 +15,8 @@ from pigou.solvers.nlp import Nlp, TriviallyInfeasibleError, compile_model, entr
 from pigou.solvers.run import INFEASIBLE, SOLVED, Run
 
 Answer = tuple[str, Floats, Floats]  # outcome, variables, Ipopt's multipliers
+# Functions are evaluated this far above a bound of zero, where a curvature may be infinite.
+INSIDE = 1e-30
 
 
 def solve_with_ipopt(model: Any, run: Run) -> str:
@@ -31,6 +33,7 @@ def solve_with_ipopt(model: Any, run: Run) -> str:
     solve = _by_cyipopt if find_spec("cyipopt") else _by_casadi
     outcome, x, multipliers = solve(bounds.reduced, _options(run), run)
     if outcome != INFEASIBLE and np.isfinite(x).all():
+        x = np.clip(x, bounds.reduced.lower, bounds.reduced.upper)
         nlp.load(x, bounds.duals(x, -multipliers))
     return outcome
 
@@ -109,15 +112,27 @@ class _RowsAsBounds:
         return duals
 
 
+def _least(nlp: Nlp) -> Floats:
+    """Where constraints pin a flow to zero, Ipopt strays a hair below it, out of the domain."""
+    return nlp.lower + INSIDE
+
+
+def _hessian(nlp: Nlp) -> tuple[Any, Any, Any]:
+    """The weights of the objective and of the rows in the Lagrangian, and its Hessian."""
+    scale, weights = casadi.SX.sym("scale"), casadi.SX.sym("weights", nlp.rows.numel())
+    lagrangian = scale * nlp.objective + casadi.dot(weights, nlp.rows)
+    return scale, weights, casadi.hessian(lagrangian, nlp.x)[0]
+
+
 class _Callbacks:
     """The interface that cyipopt asks of a problem."""
 
     def __init__(self, nlp: Nlp, run: Run) -> None:
         self.nlp, self.run = nlp, run
+        self._least = _least(nlp)
         jacobian = casadi.jacobian(nlp.rows, nlp.x)
-        scale, weights = casadi.SX.sym("scale"), casadi.SX.sym("weights", nlp.rows.numel())
-        lagrangian = scale * nlp.objective + casadi.dot(weights, nlp.rows)
-        hessian = casadi.tril(casadi.hessian(lagrangian, nlp.x)[0])
+        scale, weights, hessian = _hessian(nlp)
+        hessian = casadi.tril(hessian)
         self._objective = nlp.function(nlp.objective)
         self._gradient = nlp.function(casadi.densify(casadi.gradient(nlp.objective, nlp.x)))
         # Most rows are linear, and evaluating their zeros is slow.
@@ -132,24 +147,24 @@ class _Callbacks:
         self._hessian_at = positions(hessian)
 
     def objective(self, x: Floats) -> float:
-        return float(self._objective(x)[0][0] + self.nlp.cost @ x)
+        return float(self._objective(np.maximum(x, self._least))[0][0] + self.nlp.cost @ x)
 
     def gradient(self, x: Floats) -> Floats:
-        return self._gradient(x)[0] + self.nlp.cost
+        return self._gradient(np.maximum(x, self._least))[0] + self.nlp.cost
 
     def constraints(self, x: Floats) -> Floats:
         values = self.nlp.matrix @ x
-        values[self._varying] += self._rows(x)[0]
+        values[self._varying] += self._rows(np.maximum(x, self._least))[0]
         return values
 
     def jacobian(self, x: Floats) -> Floats:
-        return np.append(self._linear.data, self._jacobian(x)[0])
+        return np.append(self._linear.data, self._jacobian(np.maximum(x, self._least))[0])
 
     def jacobianstructure(self) -> Any:
         return self._jacobian_at
 
     def hessian(self, x: Floats, weights: Floats, scale: float) -> Floats:
-        return self._hessian(x, scale, weights).full().ravel()
+        return self._hessian(np.maximum(x, self._least), scale, weights).full().ravel()
 
     def hessianstructure(self) -> Any:
         return self._hessian_at
@@ -184,14 +199,31 @@ def _by_cyipopt(nlp: Nlp, options: dict[str, Any], run: Run) -> Answer:
 
 def _by_casadi(nlp: Nlp, options: dict[str, Any], run: Run) -> Answer:
     linear = casadi.DM(sparse.csc_matrix(nlp.matrix))
-    program = {
-        "x": nlp.x,
-        "f": nlp.objective + casadi.dot(casadi.DM(nlp.cost), nlp.x),
-        "g": nlp.rows + casadi.mtimes(linear, nlp.x),
+    objective = nlp.objective + casadi.dot(casadi.DM(nlp.cost), nlp.x)
+    rows = nlp.rows + casadi.mtimes(linear, nlp.x)
+    scale, weights, hessian = _hessian(nlp)
+    objective, rows, gradient, jacobian, hessian = casadi.substitute(
+        [
+            objective,
+            rows,
+            casadi.densify(casadi.gradient(objective, nlp.x)),
+            casadi.jacobian(rows, nlp.x),
+            casadi.triu(hessian),
+        ],
+        [nlp.x],
+        [casadi.fmax(nlp.x, _least(nlp))],
+    )
+    given = [nlp.x, casadi.SX.sym("parameters", 0)]
+    program = {"x": nlp.x, "f": objective, "g": rows}
+    settings = {
+        "ipopt": options,
+        "grad_f": casadi.Function("gradient", given, [objective, gradient]),
+        "jac_g": casadi.Function("jacobian", given, [rows, jacobian]),
+        "hess_lag": casadi.Function("hessian", [*given, scale, weights], [hessian]),
+        **dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p"), False),
     }
-    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     try:
-        solver = casadi.nlpsol("ipopt", "ipopt", program, {"ipopt": options, **quiet})
+        solver = casadi.nlpsol("ipopt", "ipopt", program, settings)
         found = solver(
             x0=nlp.start, lbx=nlp.lower, ubx=nlp.upper, lbg=nlp.row_lower, ubg=nlp.row_upper
         )

@@ -62,7 +62,7 @@ class Nlp:
         return lambda x: [value.full().ravel() for value in compiled.call([x])]
 
     def load(self, x: Floats, row_duals: Floats | None) -> None:
-        """Put a solution into the model. Duals are the minimised objective's rise with the bounds."""
+        """Put a solution into the model. Duals are the minimand's rise with the bounds."""
         for variable, value in zip(self.variables, x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         if row_duals is not None and isinstance(self.model.component("dual"), pyo.Suffix):

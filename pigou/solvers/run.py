@@ -57,6 +57,10 @@ class Run:
     def seconds_left(self) -> float:
         return max(self.time_limit - self.seconds, 0.0)
 
+    def discount(self, seconds: float) -> None:
+        """Take time that was not spent solving, such as compiling, off the clock."""
+        self._began += seconds
+
     @property
     def limit_reached(self) -> str | None:
         """The limit that has been reached, in words, if any."""

@@ -170,7 +170,7 @@ class Delays:
     @cached_property
     def groups(self) -> list[tuple[Ints, Delay]]:
         """The links of each form, with one function that serves them all at once."""
-        groups = []
+        groups: list[tuple[Ints, Delay]] = []
         for name in np.unique(self.form):
             links = np.flatnonzero(self.form == name)
             form = FORMS[name]

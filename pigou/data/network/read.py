@@ -50,7 +50,7 @@ def _check_reach(problem: NetworkProblem, source: str, findings: Findings) -> No
     stranded = np.flatnonzero(np.isinf(least_costs(problem, np.zeros(problem.shape))))
     findings.faults_of_a_kind(
         (
-            f"{source}: no path serves {problem.describe_market(market)} "
+            f"{source}: no path serves {problem.describe_market(int(market))} "
             f"({problem.demand.potential[market]:g} trips)"
             for market in stranded
         ),

@@ -17,8 +17,8 @@ class Keys:
     """
 
     def __init__(self, problem: NetworkProblem) -> None:
-        self._periods = [(name,) for name in problem.periods] or [()]
-        classes = [(each.name,) for each in problem.classes]
+        self._periods: list[tuple[str, ...]] = [(name,) for name in problem.periods] or [()]
+        classes: list[tuple[str, ...]] = [(each.name,) for each in problem.classes]
         self._classes = classes if len(classes) > 1 else [()]
         self.link_ids = problem.network.link_ids.tolist()
         self.node_ids = problem.network.node_ids.tolist()

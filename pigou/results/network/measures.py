@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pigou.data.arrays import Floats, ratio
+from pigou.data.arrays import Floats, ratio, sums
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 
@@ -46,7 +46,7 @@ class Measures:
 
     def market_total(self, values: Floats) -> Floats:
         classes, periods, _ = self.problem.shape
-        return np.bincount(self.problem.layer, values, classes * periods).reshape(classes, periods)
+        return sums(self.problem.layer, values, classes * periods).reshape(classes, periods)
 
     @cached_property
     def revenue(self) -> Floats:

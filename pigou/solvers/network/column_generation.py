@@ -110,7 +110,9 @@ class _Rounds:
 
     def _read(self) -> tuple[Flows, ShadowPrices | None]:
         flows = self.work.read_flows()
-        shadow = self.relaxation and shadow_prices(self.work, self.edits, self.relaxation.rows)
+        shadow = None
+        if self.relaxation:
+            shadow = shadow_prices(self.work, self.edits, self.relaxation.rows)
         if not isinstance(self.work, PathWorkspace) and flows.paths:
             on_paths = flows.paths.class_flow(self.problem, flows.trips)
             if np.abs(on_paths - flows.class_flow).max() > self.tolerance:

@@ -32,7 +32,7 @@ class LinkWorkspace(Workspace):
         super().__init__(link_based.build(problem, keys, form), problem, keys)
 
     def read_paths(self, trips: Floats) -> PathSet:
-        """Split each origin's flows into paths. Flow that only goes round in circles is left out."""
+        """Split each origin's flows into paths. Flow that only goes in circles is left out."""
         found: list[dict[Route, float]] = [{(): 1.0} for _ in trips]
         for origin in self.origins:
             left = np.zeros(self.problem.shape[2])

@@ -24,8 +24,10 @@ def first_flows(problem: NetworkProblem, run: Run) -> Flows:
     rough = Run(
         "first paths", ROUGH_GAP, run.seconds_left, threads=run.threads, progress=run.progress
     )
+    before = run.seconds
     with rough.watching():
         flows = gradient_projection(problem, rough)
+    run.discount(run.seconds - before - rough.seconds)
     assert flows.paths is not None
     used = np.flatnonzero(flows.paths.share > 0)
     paths = flows.paths.select(used, flows.paths.market[used], len(problem.demand))

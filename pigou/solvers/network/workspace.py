@@ -111,7 +111,7 @@ def values(items: Any) -> Floats:
     return np.array([pyo.value(each, exception=False) or 0.0 for each in items], dtype=float)
 
 
-def assign(variable: Any, value: float) -> None:
+def assign(variable: Any, value: Any) -> None:
     if not variable.fixed:
         variable.set_value(float(value), skip_validation=True)
 

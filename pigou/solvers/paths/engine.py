@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import announcing_compilation
+from pigou.data.compiled import watching_compilation
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.solvers.paths.pool import add_load
@@ -97,7 +97,7 @@ class Engine:
 def running_engine(problem: NetworkProblem, run: Run) -> Iterator[Engine]:
     threads = ThreadPoolExecutor(run.threads) if run.threads > 1 else None
     try:
-        with announcing_compilation(run.announce):
+        with watching_compilation(run.announce, run.discount):
             yield Engine(problem, threads)
     finally:
         if threads:

@@ -1,5 +1,7 @@
 """Gradient projection: find cheap paths, then balance flows over the paths in hand."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
@@ -47,7 +49,7 @@ class _State:
         self.least = np.zeros(len(demand))
         self.total_cost = 0.0
 
-        self.paths = engine.each(lambda block: _part(start and start.paths, block))
+        self.paths = engine.each(lambda block: _part(start.paths if start else None, block))
         self.class_flow = start.class_flow if start else np.zeros(problem.shape)
         self._add_paths()
         trips = start.trips if start else demand.response(demand.potential, self.least)
@@ -104,7 +106,7 @@ class _State:
         trip_cost = scale / problem.demand.potential.sum()
         vehicles = [_vehicle(problem, block) for block in blocks]
 
-        def visit(chosen: list[Ints]) -> None:
+        def visit(chosen: Sequence[Ints]) -> None:
             for place, block in enumerate(blocks):
                 if len(chosen[place]):
                     sweep(

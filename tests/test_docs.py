@@ -1,0 +1,52 @@
+"""Runs the examples in the README and the docs, one page at a time."""
+
+import re
+import runpy
+import shlex
+import tomllib
+
+import pytest
+from typer.testing import CliRunner
+
+import pigou
+from pigou.cli import app
+from pigou.solvers import registry
+from tests.problems import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pages
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_solvers", dict(registry._solvers))
+    names = {}
+    text = page.read_text(encoding="utf-8")
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":
+            assert tomllib.loads(code)
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                if line.startswith("pigou "):
+                    done = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
+                    assert done.exit_code == 0, (line, done.output)
+
+
+@pages
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_public_names_exist_and_are_documented():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in pigou.__all__ if f"`{name}" not in text] == []
+    assert all(getattr(pigou, name).__doc__ for name in pigou.__all__)
+
+
+def test_the_demo(capsys):
+    runpy.run_path(ROOT / "examples/price_city.py")
+    assert capsys.readouterr().out.split()[2:5] == ["status", "converged", "converged"]
