@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from pigou.data.errors import EditError, InputError, PigouError, SolverError
     from pigou.data.examples import example, generate_city
     from pigou.data.load import load, vary
+    from pigou.data.network.discretise import discretise
     from pigou.data.network.flows import Flows
     from pigou.data.network.problem import NetworkProblem
     from pigou.results.network.result import NetworkResult
@@ -26,6 +27,7 @@ __all__ = [
     "Run",
     "SolverError",
     "build",
+    "discretise",
     "example",
     "generate_city",
     "load",
@@ -39,6 +41,7 @@ _HOMES = {
     "data.errors": ("EditError", "InputError", "PigouError", "SolverError"),
     "data.examples": ("example", "generate_city"),
     "data.load": ("load", "vary"),
+    "data.network.discretise": ("discretise",),
     "data.network.flows": ("Flows",),
     "data.network.problem": ("NetworkProblem",),
     "results.network.result": ("NetworkResult",),

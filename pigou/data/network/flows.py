@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pigou.data.arrays import Floats, Ints, offsets, owners, spans
+from pigou.data.arrays import Floats, Ints, offsets, owners, spans, sums
 from pigou.data.network.problem import NetworkProblem
 
 Route = tuple[int, ...]
@@ -72,6 +72,10 @@ class PathSet(NamedTuple):
         """The sum along each path of a link value, which may differ by class and period."""
         return self.incidence(problem) @ np.broadcast_to(values, problem.shape).ravel()
 
+    def means(self, values: Floats) -> Floats:
+        """The mean of a path value over each market's trips."""
+        return sums(self.market, self.share * values, len(self.first_path) - 1)
+
     def class_flow(self, problem: NetworkProblem, trips: Floats) -> Floats:
         return (self.share * trips[self.market] @ self.incidence(problem)).reshape(problem.shape)
 
@@ -83,6 +87,8 @@ class Flows:
     class_flow: Floats  # (class, period, link), vehicles
     trips: Floats  # by market
     paths: PathSet | None = None
+    # In place of paths where values of time are distributed: each market's tolls, as time.
+    toll_time: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import EmissionRate
 from pigou.data.network.roads import Network
 from pigou.data.scenario import Scenario
+
+if TYPE_CHECKING:  # both bring in Numba, which other problems do without
+    from pigou.data.network.fare import Fare
+    from pigou.data.network.spread import Spreads
 
 ALL_DAY = "all"
 Program = Literal["convex", "nonconvex", "none"]
@@ -22,13 +27,14 @@ class VehicleClass:
 
     name: str
     pce: float
-    time_per_money: float
+    time_per_money: float  # zero if it is distributed, since tolls then do not sum into link costs
+    distributed: bool
     banned: Mask
     emissions: dict[str, EmissionRate]
 
     @property
     def money_per_time(self) -> float:
-        """NaN for a class that ignores tolls, whose time has no price."""
+        """NaN for a class whose time has no single price."""
         return 1 / self.time_per_money if self.time_per_money else np.nan
 
 
@@ -46,7 +52,10 @@ class NetworkProblem:
     demand: Demand
     scheme: str
     fixed_toll: Floats  # every toll that does not depend on flow
+    scheme_toll: Floats  # the part of that which the scheme adds
     pays_marginal: Mask
+    spreads: "Spreads | None"
+    fare: "Fare | None"
     notes: tuple[str, ...]
     scenario: Scenario | None  # None once the arrays no longer follow from it
 
@@ -100,6 +109,24 @@ class NetworkProblem:
         key = self.layer * len(self.network.node_ids) + self.demand.origin
         return np.append(np.flatnonzero(np.diff(key, prepend=-1)), len(key))
 
+    @cached_property
+    def origins_by_layer(self) -> list[tuple[tuple[int, int], list[slice]]]:
+        """Each class and period that has markets, with those runs."""
+        runs = (slice(*ends) for ends in pairwise(self.origin_starts.tolist()))
+        return [
+            (divmod(int(layer), self.shape[1]), list(origins))
+            for layer, origins in groupby(runs, lambda run: self.layer[run.start])
+        ]
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether every path's cost is the sum of its links' costs."""
+        return self.spreads is None and (self.fare is None or self.fare.curve is None)
+
+    @property
+    def fare_depends_on_flow(self) -> bool:
+        return self.fare is not None and not self.is_additive and self.fare.depends_on_flow
+
     def describe_market(self, market: int) -> str:
         demand, nodes = self.demand, self.network.node_ids
         text = f"OD pair {nodes[demand.origin[market]]} to {nodes[demand.destination[market]]}"
@@ -150,7 +177,9 @@ class NetworkProblem:
     @property
     def program(self) -> Program:
         """What kind of minimisation has this equilibrium as its optimum, if any."""
-        return self.toll_program if self.demand.is_integrable else "none"
+        if self.fare_depends_on_flow or not self.demand.is_integrable:
+            return "none"
+        return self.toll_program
 
     @cached_property
     def optimised(self) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pigou.data.errors import Findings, InputError
-from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.problem import NetworkProblem, VehicleClass
 from pigou.data.network.read_classes import read_class
 from pigou.data.network.read_demand import read_demand
 from pigou.data.network.read_pricing import read_pricing
@@ -20,23 +20,29 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         raise InputError(reading.findings.faults)
     classes = tuple(read_class(reading, network, each) for each in reading.settings.classes)
     demand = read_demand(reading, network, classes)
-    fixed_toll, pays_marginal = read_pricing(reading, network)
+    standing_toll, scheme_toll, scope = read_pricing(reading, network)
     scheme = reading.settings.pricing.scheme
-    for each in classes:
-        if scheme == "marginal" and not each.time_per_money:
-            reading.fault(
-                "pricing.scheme",
-                f"marginal tolls need a value of time, but class '{each.name}' has none "
-                "and toll_factor is 0",
-            )
+    _check_values_of_time(reading, classes)
+    spreads = fare = None
+    if any(each.distributed for each in classes):
+        from pigou.data.network.read_spreads import read_spreads
+
+        spreads = read_spreads(reading, network, demand)
+    if scheme == "attribute":
+        from pigou.data.network.read_fare import read_fare
+
+        fare = read_fare(reading, network, scope)
     problem = NetworkProblem(
         network=network,
         classes=classes,
         periods=tuple(reading.periods),
         demand=demand,
         scheme=scheme,
-        fixed_toll=fixed_toll,
-        pays_marginal=pays_marginal,
+        fixed_toll=standing_toll + scheme_toll,
+        scheme_toll=scheme_toll,
+        pays_marginal=scope & (scheme == "marginal"),
+        spreads=spreads,
+        fare=fare,
         notes=tuple(reading.findings.notes),
         scenario=scenario,
     )
@@ -44,6 +50,23 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         _check_reach(problem, scenario.source, reading.findings)
     reading.findings.stop_on_faults()
     return problem
+
+
+def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -> None:
+    scheme = reading.settings.pricing.scheme
+    for each in classes if scheme not in ("none", "fixed") else ():
+        if each.distributed:
+            reading.fault(
+                "pricing.scheme",
+                f"'{scheme}' needs a single value of time, but class '{each.name}' has a "
+                "distribution; solve with one value, and charge that result's tolls as 'fixed'",
+            )
+        elif not each.time_per_money:
+            reading.fault(
+                "pricing.scheme",
+                f"{scheme} tolls need a value of time, but class '{each.name}' has none "
+                "and toll_factor is 0",
+            )
 
 
 def _check_reach(problem: NetworkProblem, source: str, findings: Findings) -> None:

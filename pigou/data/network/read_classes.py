@@ -6,13 +6,14 @@ from pigou.data.network.emissions import PRESETS, EmissionRate, SpeedBands, Spee
 from pigou.data.network.problem import VehicleClass
 from pigou.data.network.reading import Reading
 from pigou.data.network.roads import Network
-from pigou.data.network.schema import ClassSection, Emissions
+from pigou.data.network.schema import ClassSection, Distribution, Emissions
 
 
 def read_class(reading: Reading, network: Network, section: ClassSection) -> VehicleClass:
     key = f"classes.{section.name}"
-    time_per_money = network.toll_factor
-    if section.value_of_time is not None:
+    distributed = isinstance(section.value_of_time, Distribution)
+    time_per_money = 0.0 if distributed else network.toll_factor
+    if isinstance(section.value_of_time, float):
         time_per_money = 1 / (section.value_of_time * network.hours_per_unit)
     if section.emissions and "length" not in network.columns:
         reading.fault(f"{key}.emissions", "the links have no column 'length'")
@@ -20,6 +21,7 @@ def read_class(reading: Reading, network: Network, section: ClassSection) -> Veh
         name=section.name,
         pce=section.pce,
         time_per_money=time_per_money,
+        distributed=distributed,
         banned=reading.chosen(
             section.banned_links, network.link_ids, f"{key}.banned_links", "a link"
         ),

@@ -9,21 +9,19 @@ from pigou.data.network.reading import Reading
 from pigou.data.network.roads import Network
 
 
-def read_pricing(reading: Reading, network: Network) -> tuple[Floats, Mask]:
-    """The tolls that do not depend on flow, and who pays marginal tolls where."""
+def read_pricing(reading: Reading, network: Network) -> tuple[Floats, Floats, Mask]:
+    """The tolls that stand whatever the scheme, the scheme's fixed tolls, and its scope."""
     pricing, classes = reading.settings.pricing, reading.settings.classes
-    toll = np.repeat(network.toll[None], len(classes), axis=0)
+    standing = np.repeat(network.toll[None], len(classes), axis=0)
     for number, each in enumerate(classes):
         key = f"classes.{each.name}.tolls"
-        toll[number] += _toll_table(reading, network, each.tolls, key)[number]
-
+        standing[number] += _toll_table(reading, network, each.tolls, key)[number]
+    if pricing.unused_keys:
+        unused = " and ".join(f"'pricing.{key}'" for key in pricing.unused_keys)
+        reading.findings.note(f"the scheme '{pricing.scheme}' does not use {unused}")
     scope = _scope(reading, network)
-    if pricing.scheme == "fixed":
-        toll += scope * _fixed_charges(reading, network)
-    elif pricing.fixed_keys:
-        unused = " and ".join(f"'pricing.{key}'" for key in pricing.fixed_keys)
-        reading.findings.note(f"the scheme '{pricing.scheme}' does not charge {unused}")
-    return toll, scope & (pricing.scheme == "marginal")
+    charges = _fixed_charges(reading, network) if pricing.scheme == "fixed" else 0.0
+    return standing, np.where(scope, charges, 0.0), scope
 
 
 def _scope(reading: Reading, network: Network) -> Mask:

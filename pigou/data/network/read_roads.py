@@ -63,7 +63,7 @@ def read_network(reading: Reading) -> Network | None:
         delays=Delays(form, values),
         through=through,
         coordinates=coordinates,
-        columns=links.table.frame,
+        table=links.table,
         time_unit=section.time_unit,
         length_unit=section.length_unit,
         toll_factor=tags.get("TOLL FACTOR", 1.0) if toll_factor is None else toll_factor,

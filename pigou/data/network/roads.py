@@ -8,6 +8,7 @@ import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.delay import Delays
+from pigou.data.tables import Table
 from pigou.data.units import HOURS, KILOMETRES
 
 
@@ -39,11 +40,15 @@ class Network:
     preload: Floats  # (period, link), car equivalents
     through: Mask  # whether a path may cross each node
     coordinates: Floats  # (node, 2), NaN where unknown
-    columns: pd.DataFrame  # the link table as given
+    table: Table  # the links as given
     time_unit: str
     length_unit: str
     toll_factor: float
     distance_factor: float
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        return self.table.frame
 
     @property
     def hours_per_unit(self) -> float:

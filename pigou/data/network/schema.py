@@ -19,8 +19,16 @@ from pigou.data.scenario import (
 )
 
 
-def _shape(value: Any) -> str:
-    return "#section" if isinstance(value, dict) else "#list" if isinstance(value, list) else "#one"
+def _one_or_section(value: Any) -> str:
+    return "#section" if isinstance(value, dict) else "#one"
+
+
+def _points(value: Any) -> Any:
+    if not (isinstance(value, list) and any(isinstance(point, list) for point in value)):
+        return check_table(value)
+    if not all(isinstance(point, list) and len(point) == 2 for point in value):
+        raise ValueError("each point is a pair, [amount, toll]")
+    return value
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -44,7 +52,7 @@ Names = Annotated[list[Name], BeforeValidator(_listed), AfterValidator(_distinct
 Ids = Annotated[list[Id], BeforeValidator(_listed)]
 FactorByPeriod = Annotated[
     Annotated[Positive, Tag("#one")] | Annotated[dict[str, Positive], Tag("#section")],
-    Discriminator(lambda value: _shape(value).replace("#list", "#one")),
+    Discriminator(_one_or_section),
 ]
 
 
@@ -65,7 +73,7 @@ class Elasticity(Section):
     gamma: (
         Annotated[
             Annotated[Positive, Tag("#one")] | Annotated[list[list[float]], Tag("#list")],
-            Discriminator(lambda value: _shape(value).replace("#section", "#one")),
+            Discriminator(lambda value: "#list" if isinstance(value, list) else "#one"),
         ]
         | None
     ) = None
@@ -78,6 +86,34 @@ class Elasticity(Section):
                 raise ValueError("exponential demand takes one number, 'gamma'")
         elif (self.gamma is None) == (self.slopes is None):
             raise ValueError("linear demand takes either 'gamma' or 'slopes'")
+        return self
+
+
+class Distribution(Section):
+    distribution: Literal["uniform", "lognormal", "histogram"]
+    of: Literal["value", "inverse"] = "value"
+    low: Positive | None = None
+    high: Positive | None = None
+    median: Positive | None = None
+    sigma: Positive | None = None
+    bins: TableSource = None
+    by_pair: TableSource = None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return {
+            "uniform": ("low", "high"),
+            "lognormal": ("low", "high", "median", "sigma"),
+            "histogram": ("bins",),
+        }[self.distribution]
+
+    @model_validator(mode="after")
+    def _its_own_parameters(self) -> Self:
+        names = ("low", "high", "median", "sigma", "bins")
+        if tuple(name for name in names if getattr(self, name) is not None) != self.parameters:
+            raise ValueError(f"'{self.distribution}' takes: {', '.join(self.parameters)}")
+        if self.low and self.high and self.low >= self.high:
+            raise ValueError("'high' must be above 'low'")
         return self
 
 
@@ -102,9 +138,7 @@ EmissionSource = Annotated[
     Annotated[Emissions, Tag("#section")]
     | Annotated[Callable[..., Any], Tag("#function")]
     | Annotated[str, AfterValidator(_preset), Tag("#one")],
-    Discriminator(
-        lambda value: "#function" if callable(value) else _shape(value).replace("#list", "#one")
-    ),
+    Discriminator(lambda value: "#function" if callable(value) else _one_or_section(value)),
 ]
 
 
@@ -113,7 +147,13 @@ class ClassSection(Section):
     demand: Annotated[Any, AfterValidator(_tables_by_period)]
     demand_factor: FactorByPeriod = 1.0
     pce: Positive = 1.0
-    value_of_time: Positive | None = None
+    value_of_time: (
+        Annotated[
+            Annotated[Positive, Tag("#one")] | Annotated[Distribution, Tag("#section")],
+            Discriminator(_one_or_section),
+        ]
+        | None
+    ) = None
     elasticity: Elasticity | None = None
     tolls: TableSource = None
     banned_links: Ids = Field(default_factory=list)
@@ -125,24 +165,41 @@ class Cordon(Section):
     charge: NonNegative
 
 
+# The keys that each scheme uses, besides who pays, when and where.
+SCHEME_KEYS = {
+    "none": (),
+    "fixed": ("tolls", "per_km", "cordon"),
+    "marginal": (),
+    "attribute": ("attribute", "function", "final_slope", "label_limit", "tie_tolerance"),
+}
+
+
 class PricingSection(Section):
-    scheme: Literal["none", "fixed", "marginal"]
+    scheme: Literal["none", "fixed", "marginal", "attribute"]
     classes: Names | None = None
     periods: Names | None = None
     links: Ids | None = None
     tolls: TableSource = None
     per_km: NonNegative | None = None
     cordon: Annotated[list[Cordon], BeforeValidator(_listed)] | None = None
+    attribute: Name | None = None
+    function: Annotated[Any, AfterValidator(_points)] = None
+    final_slope: NonNegative = 0.0
+    label_limit: Annotated[int, Field(gt=0, le=1_000_000_000)] = 2_000_000
+    tie_tolerance: Annotated[float, Field(ge=1e-12, le=1e-2)] = 1e-7
 
     @model_validator(mode="after")
     def _something_to_charge(self) -> Self:
-        if self.scheme == "fixed" and not self.fixed_keys:
+        if self.scheme == "fixed" and not self.model_fields_set & set(SCHEME_KEYS["fixed"]):
             raise ValueError("the scheme 'fixed' needs 'tolls', 'per_km' or 'cordon'")
+        if self.scheme == "attribute" and self.attribute is None:
+            raise ValueError("the scheme 'attribute' needs 'attribute', such as 'length'")
         return self
 
     @property
-    def fixed_keys(self) -> list[str]:
-        return [key for key in ("tolls", "per_km", "cordon") if getattr(self, key) is not None]
+    def unused_keys(self) -> list[str]:
+        used = {"scheme", "classes", "periods", "links", *SCHEME_KEYS[self.scheme]}
+        return sorted(self.model_fields_set - used)
 
 
 class NetworkScenario(Document):

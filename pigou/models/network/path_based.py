@@ -16,6 +16,7 @@ from pigou.models.network.demand import DemandForm, add_demand, trips_in
 from pigou.models.network.keys import Keys
 from pigou.models.network.links import add_links
 from pigou.models.network.potential import add_potential
+from pigou.models.network.toll_time import add_toll_time
 
 Routes = Sequence[Sequence[Route]]  # by market, the main path first
 
@@ -26,6 +27,8 @@ def build(problem: NetworkProblem, keys: Keys, routes: Routes, form: DemandForm)
     add_links(model, problem, keys)
     add_demand(model, problem, keys, form)
     add_path_flows(model, problem, keys, routes)
+    if not problem.is_additive:
+        add_toll_time(model, problem)
     add_potential(model, problem, keys)
     return model
 

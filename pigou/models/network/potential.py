@@ -40,6 +40,10 @@ def add_potential(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         number = problem.demand.vehicle_class[market]
         return weight[number] * forgone_benefit(model, problem, keys, market)
 
+    toll_time = 0
+    if not problem.is_additive:
+        markets = zip(problem.demand.vehicle_class, keys.markets, strict=True)
+        toll_time = sum(weight[number] * model.toll_time[key] for number, key in markets)
     frozen = add_frozen_terms(model, problem, keys) if problem.program == "none" else 0
 
     @model.Objective()
@@ -49,5 +53,6 @@ def add_potential(model: Any, problem: NetworkProblem, keys: Keys) -> None:
             sum(congestion(*link) for link in keys.links)
             + sum(outlay(*link) for link in keys.class_links)
             + sum(forgone(market) for market in np.flatnonzero(problem.demand.elastic).tolist())
+            + toll_time
             + frozen
         )

@@ -10,15 +10,15 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import InputError, suggestion
-from pigou.data.network.demand import Demand
-from pigou.data.network.flows import Flows, ShadowPrices
+from pigou.data.network.choice import Choice
+from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.routing import cheapest_paths
 from pigou.data.tables import as_id
 from pigou.results.network.measures import Measures
-from pigou.results.network.tables import class_links_table, link_attributes, market_columns
+from pigou.results.network.tables import class_links_table, market_columns
 
 ORIGINS_AT_ONCE = 100
+SKIMS = ("cost", "time", "distance", "toll")
 
 
 class SelectLink(NamedTuple):
@@ -29,28 +29,21 @@ class SelectLink(NamedTuple):
 
 
 def skim(
-    measures: Measures,
-    shadow: ShadowPrices | None,
-    od: pd.DataFrame,
-    name: str,
-    vehicle_class: str | None,
-    period: str | None,
+    measures: Measures, od: pd.DataFrame, name: str, vehicle_class: str | None, period: str | None
 ) -> pd.DataFrame:
-    problem = measures.problem
-    cost = measures.cost + (shadow.link if shadow else 0)
-    attributes = link_attributes(measures) | {"cost": cost}
-    if name not in attributes:
-        raise InputError(f"there is no skim '{name}'{suggestion(name, attributes)}")
+    problem, shadow = measures.problem, measures.shadow
+    if name not in SKIMS:
+        raise InputError(f"there is no skim '{name}'{suggestion(name, SKIMS)}")
     number = _position(vehicle_class, [each.name for each in problem.classes], "vehicle_class")
     when = _position(period, problem.period_names, "period")
     zones = problem.demand.zones
     rows = []
     for origins in np.array_split(zones, -(-len(zones) // ORIGINS_AT_ONCE)):
-        every_pair = replace(problem, demand=_every_pair(problem.demand, origins, number, when))
-        least, paths = cheapest_paths(every_pair, cost)
-        rows.append(
-            np.where(np.isfinite(least), paths.totals(every_pair, attributes[name]), np.nan)
-        )
+        every_pair = _every_pair(problem, origins, number, when)
+        choice = Choice(every_pair, measures.vehicles, shadow.link if shadow else 0.0)
+        least, paths = choice.best_paths()
+        means = paths.means(measures.path_figures(paths, choice)[name])
+        rows.append(np.where(np.isfinite(least), means, np.nan))
     matrix = np.concatenate(rows).reshape(len(zones), len(zones))
 
     # Equally cheap paths can differ in time and toll, so prefer the mean over real trips.
@@ -75,7 +68,7 @@ def select_link(problem: NetworkProblem, flows: Flows, link_ids: Sequence[Any]) 
     markets = np.flatnonzero(trips)
     od = pd.DataFrame(market_columns(problem, markets) | {"trips": trips[markets]})
     part = Measures(problem, Flows(paths.class_flow(problem, flows.trips), trips))
-    links = class_links_table(part, None)[["link_id", "period", "class", "vehicles"]]
+    links = class_links_table(part)[["link_id", "period", "class", "vehicles"]]
     return SelectLink(od, links[links["vehicles"] > 0].reset_index(drop=True))
 
 
@@ -87,10 +80,16 @@ def _position(name: str | None, known: Sequence[str], argument: str) -> int:
     return known.index(name)
 
 
-def _every_pair(demand: Demand, origins: np.ndarray, vehicle_class: int, period: int) -> Demand:
+def _every_pair(
+    problem: NetworkProblem, origins: np.ndarray, vehicle_class: int, period: int
+) -> NetworkProblem:
+    demand, spreads = problem.demand, problem.spreads
     count = len(origins) * len(demand.zones)
     nothing: Floats = np.zeros(count)
-    return replace(
+    if spreads:
+        first, stop = (np.full(count, each) for each in spreads.class_bins[vehicle_class])
+        spreads = spreads._replace(first_bin=first, stop_bin=stop)
+    demand = replace(
         demand,
         vehicle_class=np.full(count, vehicle_class),
         period=np.full(count, period),
@@ -100,3 +99,4 @@ def _every_pair(demand: Demand, origins: np.ndarray, vehicle_class: int, period:
         decay=nothing,
         inverse_slopes=sparse.csr_array((count, count)),
     )
+    return replace(problem, demand=demand, spreads=spreads)

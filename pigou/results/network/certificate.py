@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio
+from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.routing import least_costs
 from pigou.results.network.gap import relative_gap
 
 
@@ -33,16 +33,17 @@ def certify(
     if not (np.isfinite(flows.class_flow).all() and np.isfinite(flows.trips).all()):
         return Certificate(np.inf, np.inf, np.inf, 0.0, np.full(len(flows.trips), np.nan))
     class_flow, trips = np.maximum(flows.class_flow, 0), np.maximum(flows.trips, 0)
-    cost = problem.link_cost(class_flow) + (shadow.link if shadow else 0)
-    least = least_costs(problem, cost)
+    choice = Choice(problem, class_flow, shadow.link if shadow else 0.0)
+    cost, least = choice.link_cost, choice.least_costs()
     borne = problem.pce[:, None, None] * class_flow * cost
-    scale, edit_gap = float(np.abs(borne).sum()), 0.0
+    toll_time = float(problem.pce[problem.demand.vehicle_class] @ choice.toll_time(flows))
+    scale, edit_gap = float(np.abs(borne).sum()) + toll_time, 0.0
     if shadow:
         # An edited objective can leave every used link free, and then nothing else sets a scale.
         scale = max(scale, float(np.abs(cost).max()))
         edit_gap = float(ratio(shadow.slackness, scale, shadow.slackness)) + shadow.violation
     route_gap, demand_gap = relative_gap(
-        problem, float(borne.sum()), trips, least, shadow.trip if shadow else 0.0, scale
+        problem, float(borne.sum()) + toll_time, trips, least, shadow.trip if shadow else 0.0, scale
     )
     return Certificate(route_gap, demand_gap, _imbalance(problem, flows), edit_gap, least)
 

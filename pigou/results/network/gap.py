@@ -1,9 +1,19 @@
 """The definition of the relative gap."""
 
+from typing import Any
+
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio
 from pigou.data.network.problem import NetworkProblem
+
+
+def total_cost(
+    problem: NetworkProblem, class_flow: Floats, link_cost: Floats, toll_time: Any
+) -> float:
+    """What drivers bear, weighted by car equivalents."""
+    on_links = np.einsum("k,kpl,kpl", problem.pce, class_flow, link_cost)
+    return float(on_links + np.sum(problem.pce[problem.demand.vehicle_class] * toll_time))
 
 
 def relative_gap(

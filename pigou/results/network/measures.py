@@ -5,15 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio, sums
-from pigou.data.network.flows import Flows
+from pigou.data.network.choice import Choice
+from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
 
 
 class Measures:
     """Link figures have the axes (class, period, link) or the last two; totals, (class, period)."""
 
-    def __init__(self, problem: NetworkProblem, flows: Flows) -> None:
-        self.problem, self.flows = problem, flows
+    def __init__(
+        self, problem: NetworkProblem, flows: Flows, shadow: ShadowPrices | None = None
+    ) -> None:
+        self.problem, self.flows, self.shadow = problem, flows, shadow
         self.vehicles = np.maximum(flows.class_flow, 0)
         self.link_flow = problem.link_flow(self.vehicles)
         self.time = problem.network.delays.time(self.link_flow)
@@ -22,6 +25,34 @@ class Measures:
     @cached_property
     def cost(self) -> Floats:
         return self.problem.link_cost(self.vehicles)
+
+    @cached_property
+    def choice(self) -> Choice:
+        return Choice(self.problem, self.vehicles, self.shadow.link if self.shadow else 0.0)
+
+    @cached_property
+    def paths(self) -> PathSet:
+        """The solver's paths; if it keeps none, the best ones at its flows."""
+        if self.flows.paths is not None:
+            return self.flows.paths
+        if np.isfinite(self.vehicles).all():
+            return self.choice.best_paths()[1]
+        markets = len(self.flows.trips)
+        return PathSet.from_routes([[()]] * markets, np.full(markets, np.nan))
+
+    def path_figures(self, paths: PathSet, choice: Choice | None = None) -> dict[str, Floats]:
+        """What the tables report of each path. `choice` may hold other markets than ours."""
+        choice = choice or self.choice
+        problem = choice.problem
+        figures = {
+            "cost": choice.path_costs(paths),
+            "time": paths.totals(problem, self.time),
+            "distance": paths.totals(problem, problem.network.length),
+            "toll": paths.totals(problem, self.toll) + choice.fares(paths),
+        }
+        if problem.fare:
+            figures["attribute"] = paths.totals(problem, choice.amount)
+        return figures
 
     @cached_property
     def speed(self) -> Floats:
@@ -50,15 +81,28 @@ class Measures:
 
     @cached_property
     def revenue(self) -> Floats:
-        return self.total(self.toll)
+        revenue = self.total(self.toll)
+        if self.problem.fare:
+            fares = self.paths.means(self.choice.fares(self.paths))
+            revenue += self.market_total(self.flows.trips * fares)
+        return revenue
 
     @cached_property
     def consumer_surplus(self) -> Floats:
         """In money: the benefit of the elastic trips made, less what all trips cost."""
         problem, network = self.problem, self.problem.network
-        benefit = self.market_total(problem.demand.benefit(self.flows.trips))
-        spent = self.total(self.time + network.distance_factor * network.length)
-        return problem.money_per_time[:, None] * (benefit - spent) - self.revenue
+        benefit = problem.demand.benefit(self.flows.trips)
+        time = self.time + network.distance_factor * network.length
+        surplus = problem.money_per_time[:, None] * (self.market_total(benefit) - self.total(time))
+        if problem.spreads:
+            from pigou.results.network.frontier import Frontier
+
+            frontier, paths = Frontier(problem, self.paths), self.paths
+            spent = sums(paths.market, frontier.value * paths.totals(problem, time), len(benefit))
+            worth = benefit * sums(paths.market, frontier.value, len(benefit))
+            distributed = [each.distributed for each in problem.classes]
+            surplus[distributed] = self.market_total(worth - self.flows.trips * spent)[distributed]
+        return surplus - self.revenue
 
     @cached_property
     def objective(self) -> float:
@@ -70,5 +114,6 @@ class Measures:
         )
         congestion = np.where(problem.optimised, self.time * weighted.sum(axis=0), integral)
         forgone = self.market_total(problem.demand.forgone_benefit(self.flows.trips))
-        outlay = np.sum(weighted * problem.fixed_cost)
+        weight = problem.class_weight[problem.demand.vehicle_class]
+        outlay = np.sum(weighted * problem.fixed_cost) + weight @ self.choice.toll_time(self.flows)
         return float(congestion.sum() + outlay + problem.class_weight @ forgone.sum(axis=1))

@@ -1,5 +1,6 @@
 """The result of any network problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.measures import Measures
 from pigou.results.result import Record, Result
 
-TABLES = ("links", "class_links", "od", "paths", "totals", "history")
+TABLES = ("links", "class_links", "od", "paths", "totals", "tolls", "history")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,11 @@ class Answer:
 class NetworkResult(Result):
     """Flows, costs and tolls on a network, with the certificate that they are an equilibrium."""
 
-    table_names = TABLES
+    table_names: tuple[str, ...] = TABLES
 
     def __init__(self, problem: NetworkProblem, answer: Answer, record: Record) -> None:
         super().__init__(record)
-        self.problem, self.flows, self._shadow = problem, answer.flows, answer.shadow
+        self.problem, self.flows = problem, answer.flows
         # An infeasible result has the same tables and figures, all unknown.
         flows = answer.flows or Flows(
             np.full(problem.shape, np.nan), np.full(len(problem.demand), np.nan)
@@ -45,15 +46,13 @@ class NetworkResult(Result):
         self._certificate = certificate = answer.certificate or certify(
             problem, flows, answer.shadow
         )
-        self._measures = measures = Measures(problem, flows)
+        self._measures = measures = Measures(problem, flows, answer.shadow)
         demand = problem.demand
         revenue, surplus = float(measures.revenue.sum()), float(measures.consumer_surplus.sum())
-        notes = list(record.notes)
-        if problem.toll_program == "nonconvex":
-            notes.append(
-                "the optimum is local: the classes' values of time per car equivalent differ, "
-                "so system cost is not convex"
-            )
+        if problem.spreads:
+            self.table_names += ("deciles",)
+        if not problem.is_additive and problem.fare:
+            self.table_names += ("curve",)
         self.summary = {
             **self._verdict(
                 certificate.gap,
@@ -76,40 +75,66 @@ class NetworkResult(Result):
                 for name in ("route_gap", "demand_gap", "imbalance", "edit_gap")
             },
             "time_unit": problem.network.time_unit,
-            "notes": notes,
+            "notes": [*record.notes, *_cautions(measures)],
         }
 
     @cached_property
     def links(self) -> pd.DataFrame:
         """Flow, time and toll for each link and period."""
-        return tables.links_table(self._measures, self._shadow)
+        return tables.links_table(self._measures)
 
     @cached_property
     def class_links(self) -> pd.DataFrame:
         """Vehicles, toll, cost and revenue for each link, period and class."""
-        return tables.class_links_table(self._measures, self._shadow)
+        return tables.class_links_table(self._measures)
 
     @cached_property
     def od(self) -> pd.DataFrame:
         """Trips and their cost for each OD pair, period and class."""
-        return tables.od_table(self._measures, self._shadow, self._certificate.least_cost)
+        return tables.od_table(self._measures, self._certificate.least_cost)
 
     @cached_property
     def paths(self) -> pd.DataFrame:
         """The used paths. Empty if the solver keeps none."""
-        return tables.paths_table(self._measures, self._shadow)
+        return tables.paths_table(self._measures)
 
     @cached_property
     def totals(self) -> pd.DataFrame:
         """Trips, time, revenue, welfare and emissions for each period and class."""
         return tables.totals_table(self._measures)
 
+    @cached_property
+    def tolls(self) -> pd.DataFrame:
+        """The link tolls that the scheme adds, ready to charge elsewhere as `pricing.tolls`."""
+        problem = self.problem
+        toll = problem.scheme_toll + problem.marginal_toll(self._measures.vehicles)
+        return tables.tolls_table(problem, toll)
+
+    @cached_property
+    def deciles(self) -> pd.DataFrame:
+        """Trips, tolls and time by decile of a distributed value of time."""
+        if not self.problem.spreads:
+            raise InputError("deciles need a distributed value of time")
+        from pigou.results.network.frontier import Frontier
+
+        measures = self._measures
+        time = measures.paths.totals(self.problem, measures.time)
+        return Frontier(self.problem, measures.paths).deciles(measures.flows.trips, time)
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The toll against the attribute, ready to charge elsewhere as `pricing.function`."""
+        fare = self.problem.fare
+        if fare is None or fare.curve is None:
+            raise InputError("this result has no toll curve")
+        return pd.DataFrame({"amount": fare.curve.at, "toll": fare.curve.toll})
+
     def skim(
         self, name: str = "cost", *, vehicle_class: str | None = None, period: str | None = None
     ) -> pd.DataFrame:
         """A zone-by-zone matrix of "cost", "time", "distance" or "toll"; NaN without a path."""
         self._solved_flows()
-        return analysis.skim(self._measures, self._shadow, self.od, name, vehicle_class, period)
+        return analysis.skim(self._measures, self.od, name, vehicle_class, period)
 
     def select_link(self, *link_ids: Any) -> analysis.SelectLink:
         """The tables `od` and `links` for the trips that use any of these links."""
@@ -119,3 +144,25 @@ class NetworkResult(Result):
         if self.flows is None:
             raise InputError("an infeasible result has no flows")
         return self.flows
+
+
+def _cautions(measures: Measures) -> Iterator[str]:
+    problem, fare = measures.problem, measures.problem.fare
+    if problem.toll_program == "nonconvex":
+        yield (
+            "the optimum is local: the classes' values of time per car equivalent differ, "
+            "so system cost is not convex"
+        )
+    if fare and fare.attribute == "emissions":
+        from pigou.data.network.fare import CONVEX_SPEED, RISING_SPEED
+
+        speed = np.where(np.isfinite(measures.speed) & (fare.factor > 0), measures.speed, 0).max(
+            axis=0
+        )
+        if (speed > CONVEX_SPEED).any():
+            yield (
+                f"warning: {np.sum(speed > CONVEX_SPEED):,} links are faster than {CONVEX_SPEED} "
+                "km/h, where the emission function need not be convex in flow, and "
+                f"{np.sum(speed > RISING_SPEED):,} are faster than {RISING_SPEED} km/h, where it "
+                "falls with flow"
+            )

@@ -1,23 +1,22 @@
 """A network result's tables."""
 
-import itertools
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, ratio
-from pigou.data.network.flows import PathSet, ShadowPrices
+from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.routing import cheapest_paths
 from pigou.results.network.measures import Measures
 
 # A path with less of its market than this is a solver's rounding, not a used path.
 USED_SHARE = 1e-9
 
 
-def links_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame:
-    problem, network = measures.problem, measures.problem.network
+def links_table(measures: Measures) -> pd.DataFrame:
+    problem, network, shadow = measures.problem, measures.problem.network, measures.shadow
     period, link = np.indices(problem.shape[1:]).reshape(2, -1)
 
     def per_vehicle(values: Floats) -> Floats:
@@ -42,8 +41,8 @@ def links_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame
     return pd.DataFrame(table | _emitted(measures, axis=0))
 
 
-def class_links_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame:
-    problem = measures.problem
+def class_links_table(measures: Measures) -> pd.DataFrame:
+    problem, shadow = measures.problem, measures.shadow
     vehicle_class, period, link = np.indices(problem.shape).reshape(3, -1)
     table = {
         "link_id": problem.network.link_ids[link],
@@ -78,46 +77,57 @@ def totals_table(measures: Measures) -> pd.DataFrame:
     )
 
 
-def od_table(measures: Measures, shadow: ShadowPrices | None, least_cost: Floats) -> pd.DataFrame:
-    problem, flows = measures.problem, measures.flows
-    table = market_columns(problem, np.arange(len(problem.demand))) | {
-        "demand": problem.demand.potential,
-        "trips": flows.trips,
-        "cost": least_cost,
-    }
-    paths = flows.paths
-    if np.isnan(least_cost).any():
-        table |= dict.fromkeys(link_attributes(measures), least_cost)
-    elif paths is None or not flows.trips.all():
-        cheapest = cheapest_paths(problem, measures.cost + (shadow.link if shadow else 0))[1]
-        table |= _path_figures(measures, cheapest)
-    if paths is not None:
-        for name, values in _path_figures(measures, paths).items():
-            mean = np.bincount(paths.market, paths.share * values, len(flows.trips))
-            table[name] = np.where(flows.trips > 0, mean, table.get(name, mean))
-    return pd.DataFrame(table)
+def tolls_table(problem: NetworkProblem, toll: Floats) -> pd.DataFrame:
+    """In the form that `pricing.tolls` reads, with no column that it can do without."""
+    classes = problem.shape[0] if (toll != toll[:1]).any() else 1
+    vehicle_class, period, link = np.nonzero(toll[:classes] > 0)
+    table = pd.DataFrame(
+        {
+            "link_id": problem.network.link_ids[link],
+            **_layer_columns(problem, vehicle_class, period),
+            "toll": toll[vehicle_class, period, link],
+        }
+    )
+    return table.drop(columns=["class"] * (classes == 1) + ["period"] * (not problem.periods))
 
 
-def paths_table(measures: Measures, shadow: ShadowPrices | None) -> pd.DataFrame:
+def od_table(measures: Measures, least_cost: Floats) -> pd.DataFrame:
+    problem, trips = measures.problem, measures.flows.trips
+
+    def means(paths: PathSet) -> pd.DataFrame:
+        figures = measures.path_figures(paths)
+        return pd.DataFrame({name: paths.means(values) for name, values in figures.items()})
+
+    figures = means(measures.paths)
+    if measures.flows.paths is not None and not trips.all():
+        figures[trips == 0] = means(measures.choice.best_paths()[1])[trips == 0]
+    table = market_columns(problem, np.arange(len(trips)))
+    table |= {"demand": problem.demand.potential, "trips": trips}
+    return pd.DataFrame(table).join(figures.assign(cost=least_cost))
+
+
+def paths_table(measures: Measures) -> pd.DataFrame:
     problem, trips = measures.problem, measures.flows.trips
     paths = measures.flows.paths or PathSet.from_routes([[]] * len(trips), np.empty(0))
+    if problem.spreads:
+        # The efficient paths follow from the link times alone.
+        paths = measures.paths
+    figures = measures.path_figures(paths)
+    if problem.spreads:
+        from pigou.results.network.frontier import Frontier
+
+        figures |= Frontier(problem, paths).ranges()
     market = paths.market
     made = trips > USED_SHARE * problem.demand.potential
     used = np.flatnonzero((paths.share > USED_SHARE) & made[market])
     paths = paths.select(used, market[used], len(trips))
     ids = problem.network.link_ids[paths.links].tolist()
-    ends = paths.first_link.tolist()
+    routes = [tuple(ids[start:stop]) for start, stop in pairwise(paths.first_link.tolist())]
     return pd.DataFrame(
         market_columns(problem, market[used])
-        | {
-            "flow": paths.share * trips[market[used]],
-            "cost": paths.totals(problem, measures.cost + (shadow.link if shadow else 0)),
-            **_path_figures(measures, paths),
-            "links": pd.Series(
-                [tuple(ids[start:stop]) for start, stop in itertools.pairwise(ends)],
-                dtype=object,
-            ),
-        }
+        | {"flow": paths.share * trips[market[used]]}
+        | {name: values[used] for name, values in figures.items()}
+        | {"links": pd.Series(routes, dtype=object)}
     )
 
 
@@ -128,20 +138,6 @@ def market_columns(problem: NetworkProblem, markets: Ints) -> dict[str, Any]:
         "destination": nodes[demand.destination[markets]],
         **_layer_columns(problem, demand.vehicle_class[markets], demand.period[markets]),
     }
-
-
-def link_attributes(measures: Measures) -> dict[str, Floats]:
-    """The link values that paths, OD pairs and skims report sums of."""
-    return {
-        "time": measures.time,
-        "distance": measures.problem.network.length,
-        "toll": measures.toll,
-    }
-
-
-def _path_figures(measures: Measures, paths: PathSet) -> dict[str, Floats]:
-    attributes = link_attributes(measures)
-    return {name: paths.totals(measures.problem, values) for name, values in attributes.items()}
 
 
 def _layer_columns(problem: NetworkProblem, vehicle_class: Ints, period: Ints) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import EditError, SolverError
-from pigou.data.network.flows import Flows, PathSet, ShadowPrices
+from pigou.data.network.choice import Choice
+from pigou.data.network.flows import Flows, ShadowPrices
 from pigou.data.network.routing import cheapest_paths
 from pigou.results.network.certificate import certify
 from pigou.results.network.result import Answer
@@ -83,8 +84,7 @@ class _Rounds:
             if certificate.gap <= run.gap or run.limit_reached:
                 return answer
 
-            cost = problem.link_cost(flows.class_flow) + (shadow.link if shadow else 0)
-            added = self._grow(flows, cost, 1e-14 * np.abs(certificate.least_cost))[0]
+            added = self._add_best_paths(flows, shadow)
             if self.fixed_point:
                 self.fixed_point.update(flows)
             if added:
@@ -124,22 +124,29 @@ class _Rounds:
     def _first_penalty(self) -> float:
         flows = self.work.read_flows()
         assert flows.paths is not None
-        cost = flows.paths.totals(self.problem, self.problem.link_cost(flows.class_flow))
+        cost = Choice(self.problem, flows.class_flow).path_costs(flows.paths)
         return float(PENALTY_FACTOR * (cost.max() or 1) * self.problem.class_weight.max())
 
-    def _grow(
-        self, flows: Flows, cost: Floats, margin: Floats | float
-    ) -> tuple[int, Floats, Floats]:
-        """Add the paths that beat the model's own by a margin.
-
-        Returns how many there were, with each market's least cost in the model and in the network.
-        """
+    def _add_best_paths(self, flows: Flows, shadow: ShadowPrices | None) -> int:
         if not isinstance(self.work, PathWorkspace):
-            return 0, np.empty(0), np.empty(0)
-        own: PathSet = self.work.read_paths(flows.trips)
+            return 0
+        choice = Choice(self.problem, flows.class_flow, shadow.link if shadow else 0.0)
+        own = self.work.all_paths()
+        offered = choice.best_paths()[1]
+        known = np.minimum.reduceat(choice.path_costs(own), own.first_path[:-1])[offered.market]
+        better = choice.path_costs(offered) < known - 1e-14 * np.abs(known)
+        if self.problem.spreads:
+            # Every efficient path is the best for somebody.
+            better |= self.problem.spreads.markets[offered.market]
+        return self.work.add_paths(offered, np.flatnonzero(better))
+
+    def _add_cheaper_paths(self, cost: Floats) -> tuple[int, Floats, Floats]:
+        """How many paths were added, and each market's least cost in the model and the network."""
+        assert isinstance(self.work, PathWorkspace)
+        own = self.work.all_paths()
         known = np.minimum.reduceat(own.totals(self.problem, cost), own.first_path[:-1])
         least, offered = cheapest_paths(self.problem, cost)
-        better = offered.totals(self.problem, cost) < known - margin
+        better = offered.totals(self.problem, cost) < known - 1e-8
         return self.work.add_paths(offered, np.flatnonzero(better)), known, least
 
     def _proves_infeasible(self, relaxation: Relaxation) -> bool:
@@ -154,7 +161,7 @@ class _Rounds:
                 break
             stray, flows = relaxation.stray_flow, self.work.read_flows()
             shadow = shadow_prices(self.work, self.edits, relaxation.rows, with_objective=False)
-            added, known, least = self._grow(flows, shadow.link + tie_break, 1e-8)
+            added, known, least = self._add_cheaper_paths(shadow.link + tie_break)
             removable = problem.class_weight[demand.vehicle_class] * flows.trips @ (known - least)
             more_trips_help = (demand.elastic & (least + shadow.trip < -1e-8)).any()
             if removable < stray / 2 and not more_trips_help:

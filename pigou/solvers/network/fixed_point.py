@@ -4,7 +4,6 @@ import numpy as np
 
 from pigou.data.arrays import Floats
 from pigou.data.network.flows import Flows
-from pigou.models.network.diagonalisation import freeze
 from pigou.solvers.network.workspace import Workspace
 
 MEMORY = 8
@@ -37,8 +36,7 @@ class FixedPoint:
 
     def _freeze(self, flows: Flows) -> None:
         self.frozen = flows
-        work = self.work
-        freeze(work.model, work.problem, work.keys, flows.class_flow, flows.trips)
+        self.work.freeze(flows)
 
     def _signature(self, flows: Flows) -> Floats:
         """What the frozen parameters depend on. Class flows themselves need not be unique."""

@@ -36,10 +36,17 @@ class PathWorkspace(Workspace):
                 self.model, self.problem, self.keys, self.routes, dict.fromkeys(grown)
             )
             self.baseline.accept(("detour_flow", "detour_load", "main_path"))
+            self.grown(dict.fromkeys(grown))
         return len(grown)
 
+    def grown(self, markets: Iterable[int]) -> None:
+        """Called when these markets have new paths."""
+
+    def all_paths(self) -> PathSet:
+        return PathSet.from_routes(self.routes, np.zeros(sum(map(len, self.routes))))
+
     def read_paths(self, trips: Floats) -> PathSet:
-        paths = PathSet.from_routes(self.routes, np.zeros(sum(map(len, self.routes))))
+        paths = self.all_paths()
         main, market = paths.first_path[:-1], paths.market
         flow = np.zeros(len(market))
         flow[np.setdiff1d(np.arange(len(market)), main)] = values(

@@ -14,7 +14,7 @@ from pyomo.core.expr import identify_variables
 from pigou.data.errors import SolverError
 from pigou.data.network.flows import ShadowPrices
 from pigou.solvers.edits import Edits
-from pigou.solvers.network.workspace import Workspace
+from pigou.solvers.network.workspace import Workspace, unpriced
 from pigou.solvers.nlp import gradient
 
 
@@ -41,6 +41,9 @@ def shadow_prices(
             terms.append(-dual * row.body)
             slackness += abs(dual * (body - held_at))
     slopes = gradient(sum(terms))
+    for variable, slope in slopes.items():
+        if abs(slope) > 1e-7 and not work.can_price(variable):
+            raise unpriced(variable)
 
     for variable in edits.added_variables:
         if variable.is_continuous() and (slope := slopes.get(variable, 0.0)):

@@ -30,15 +30,19 @@ def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tup
 def build_model(problem: NetworkProblem, formulation: str, demand_form: Any, run: Run) -> Any:
     from pigou.solvers.network.link_workspace import LinkWorkspace
     from pigou.solvers.network.path_workspace import PathWorkspace
+    from pigou.solvers.network.toll_time_workspace import TollTimeWorkspace
 
     if formulation not in ("path", "link"):
         raise InputError(f"the formulation must be 'path' or 'link', not {formulation!r}")
     if demand_form not in ("variable", "excess"):
         raise InputError(f"the demand form must be 'variable' or 'excess', not {demand_form!r}")
+    if formulation == "link" and not problem.is_additive:
+        raise InputError("fares and distributed values of time need the path formulation")
     flows = first_flows(problem, run)
     assert flows.paths is not None
+    by_path = PathWorkspace if problem.is_additive else TollTimeWorkspace
     work = (
-        PathWorkspace(problem, flows.paths, demand_form)
+        by_path(problem, flows.paths, demand_form)
         if formulation == "path"
         else LinkWorkspace(problem, demand_form)
     )

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError
+from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.routing import cheapest_paths
 from pigou.solvers.run import Run
 
 # Up to this many markets a model starts from free-flow paths and needs no compiled code.
@@ -35,7 +35,7 @@ def first_flows(problem: NetworkProblem, run: Run) -> Flows:
 
 
 def _all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:
-    least, paths = cheapest_paths(problem, problem.link_cost(class_flow))
+    least, paths = Choice(problem, class_flow).best_paths()
     trips = problem.demand.response(problem.demand.potential, least)
     return Flows(paths.class_flow(problem, trips), trips, paths)
 
@@ -53,9 +53,12 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
         same = len(former.demand) == len(demand) and (new_market == np.arange(len(demand))).all()
         if same and former.shape == problem.shape and not flows.class_flow[problem.banned].any():
             fixed = ~demand.elastic
-            if np.array_equal(flows.trips[fixed], demand.potential[fixed]):
+            if np.array_equal(flows.trips[fixed], demand.potential[fixed]) and problem.is_additive:
                 return flows
-        raise InputError("a result without paths can only start a problem with the same demand")
+        raise InputError(
+            "a result without paths can only start a problem with the same demand, "
+            "single values of time and no fares"
+        )
 
     market = new_market[flows.paths.market]
     order = np.argsort(market, kind="stable")
@@ -73,8 +76,8 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
     if not total.all():
         fresh = _all_or_nothing(problem, paths.class_flow(problem, trips)).paths
         assert fresh is not None
-        lacking = np.flatnonzero(total == 0)
-        market = np.append(paths.market, lacking)
+        lacking = np.flatnonzero(total[fresh.market] == 0)
+        market = np.append(paths.market, fresh.market[lacking])
         order = np.argsort(market, kind="stable")
         chosen = np.append(np.arange(len(kept)), len(kept) + lacking)[order]
         paths = PathSet.joined([paths, fresh]).select(chosen, market[order], len(demand))

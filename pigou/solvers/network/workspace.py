@@ -13,6 +13,7 @@ from pigou.data.network.delay import Delays
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.network.demand import trips_in
+from pigou.models.network.diagonalisation import freeze
 from pigou.models.network.keys import Keys
 from pigou.solvers.edits import Baseline, Edits
 
@@ -35,18 +36,22 @@ class Workspace:
     def load_paths(self, flows: Flows) -> None:
         raise NotImplementedError
 
+    def freeze(self, flows: Flows) -> None:
+        freeze(self.model, self.problem, self.keys, flows.class_flow, flows.trips)
+
+    def can_price(self, variable: Any) -> bool:
+        name = variable.parent_component().local_name
+        return name in self.EDITABLE or not self.baseline.owns(variable)
+
     def edits(self) -> Edits:
         edits = self.baseline.edits(self.model)
         used = list(edits.variables)
-        if edits.objective_changed:
+        # Otherwise the objective itself holds path flows, and `shadow_prices` checks the change.
+        if edits.objective_changed and self.problem.is_additive:
             used += identify_variables(edits.objective.expr)
         for variable in used:
-            name = variable.parent_component().local_name
-            if self.baseline.owns(variable) and name not in self.EDITABLE:
-                raise EditError(
-                    f"an edit uses '{variable.name}', which cannot be priced; "
-                    "write it in terms of link_flow, class_flow or trips"
-                )
+            if not self.can_price(variable):
+                raise unpriced(variable)
         return edits
 
     def read_parameters(self) -> NetworkProblem:
@@ -78,6 +83,7 @@ class Workspace:
                 network=replace(network, delays=Delays(network.delays.form, new)),
                 demand=replace(demand, potential=potential),
                 fixed_toll=toll,
+                scheme_toll=np.maximum(problem.scheme_toll + (toll - problem.fixed_toll), 0),
                 scenario=None,
             )
         return self.problem
@@ -105,6 +111,13 @@ class Workspace:
                 assign(model.excess_demand[key], demand.potential[market] - trips)
         if flows.paths is not None:
             self.load_paths(flows)
+
+
+def unpriced(variable: Any) -> EditError:
+    return EditError(
+        f"an edit uses '{variable.name}', which cannot be priced; "
+        "write it in terms of link_flow, class_flow or trips"
+    )
 
 
 def values(items: Any) -> Floats:

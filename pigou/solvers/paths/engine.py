@@ -4,16 +4,19 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
 from pigou.data.compiled import watching_compilation
+from pigou.data.network.choice import Choice
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.solvers.paths.pool import add_load
-from pigou.solvers.paths.trees import Star, cheapest_candidates
+from pigou.data.network.search_tools import Star
+from pigou.solvers.paths.pool import add_load, cheapest_used, path_totals
+from pigou.solvers.paths.trees import cheapest_candidates
 from pigou.solvers.run import Run
 
 # Origins times links in a block: enough to hide a call's overhead, little enough to interrupt.
@@ -77,20 +80,72 @@ class Engine:
             class_flow[block.layer] += load
         return class_flow
 
-    def candidates(self, block: Block, cost: Floats, to_beat: Floats, least: Floats) -> PathSet:
-        """The block's cheapest paths that beat `to_beat`. Fills in its part of `least`."""
-        markets = block.markets
-        return PathSet(
-            *cheapest_candidates(
-                self.star,
-                cost[block.layer],
-                block.origin_starts,
-                self.problem.source[markets],
-                self.problem.demand.destination[markets],
-                to_beat,
-                least[markets],
+    def searcher(self, choice: Choice, least: Floats) -> Callable[[Block, PathSet | None], PathSet]:
+        """A function that fills in a block's part of `least`, and returns its best paths.
+
+        Given the block's known paths, it may leave out those that would be no better.
+        """
+        problem = self.problem
+        cost = np.where(problem.banned, np.inf, choice.link_cost)
+
+        def by_cost(block: Block, known: PathSet | None) -> PathSet:
+            markets, link_cost = block.markets, cost[block.layer]
+            to_beat = np.full(len(block), np.inf)
+            if known is not None:
+                to_beat = cheapest_used(known, path_totals(known, link_cost))
+            ends = problem.source[markets], problem.demand.destination[markets]
+            return PathSet(
+                *cheapest_candidates(
+                    self.star, link_cost, block.origin_starts, *ends, to_beat, least[markets]
+                )
             )
-        )
+
+        if problem.is_additive:
+            return by_cost
+        from pigou.data.network.labels import Labels
+        from pigou.data.network.two_criteria import LayerSearch
+        from pigou.solvers.paths.parametric import parametric_tree
+
+        searches = {layer: LayerSearch(choice, layer) for layer, _ in problem.origins_by_layer}
+
+        def by_two_criteria(block: Block, known: PathSet | None) -> PathSet:
+            search, parts = searches[block.layer], []
+            if not (search.spreads or problem.fare):
+                return by_cost(block, known)
+            for ends in pairwise(block.markets.start + block.origin_starts):
+                markets = slice(*ends)
+                if search.spreads:
+                    given = search.star, search.cost, search.charge, search.source(markets)
+                    labels = Labels(*parametric_tree(*given, *search.spreads.support))
+                    parts.append(search.pick(labels, markets, least, with_paths=True))
+                else:
+                    parts.append(search.best(markets, least))
+            return PathSet.joined(parts)
+
+        return by_two_criteria
+
+    def toll_time(self, choice: Choice, paths: Sequence[PathSet], trips: Floats) -> Floats:
+        """`Choice.toll_time`, from each block's paths."""
+        problem = self.problem
+        if problem.is_additive:
+            return np.zeros(len(trips))
+
+        def of_block(block: Block, paths: PathSet) -> Floats:
+            return paths.means(block_toll_times(choice, block, paths))
+
+        return trips * np.concatenate(self.each(of_block, paths))
+
+
+def block_toll_times(choice: Choice, block: Block, paths: PathSet) -> Floats:
+    """`Choice.toll_times`, for one block."""
+    problem, fare = choice.problem, choice.problem.fare
+    if problem.spreads:
+        toll = path_totals(paths, problem.fixed_toll[block.layer])
+        return toll * problem.spreads.part(block.markets).mean_weights(paths, toll)
+    if fare is None or fare.curve is None or not fare.pays[block.layer]:
+        return np.zeros(len(paths.share))
+    tolls = fare.curve.tolls(path_totals(paths, choice.amount[block.period]))
+    return problem.time_per_money[block.vehicle_class] * tolls * (np.diff(paths.first_link) > 0)
 
 
 @contextmanager

@@ -1,14 +1,17 @@
 """Frank-Wolfe and the method of successive averages, as baselines. They keep no paths."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
+from pigou.data.arrays import Floats
 from pigou.data.errors import SolverError
+from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network.gap import relative_gap
+from pigou.results.network.gap import relative_gap, total_cost
 from pigou.solvers.paths.engine import AIM, Engine, running_engine
 from pigou.solvers.run import Run
 
@@ -17,8 +20,8 @@ def frank_wolfe(problem: NetworkProblem, run: Run) -> Flows:
     if problem.program == "none":
         raise SolverError(
             "frank-wolfe needs an objective to search along, and this equilibrium has none: "
-            "its cross-period effects are asymmetric, or its marginal tolls treat classes "
-            "unequally. Use paths, ipopt or msa."
+            "its cross-period effects are asymmetric, its marginal tolls treat classes "
+            "unequally, or its fares depend on flow. Use paths, ipopt or msa."
         )
     return _iterate(problem, run, lambda now, target: _line_search(problem, now, target))
 
@@ -28,9 +31,19 @@ def successive_averages(problem: NetworkProblem, run: Run) -> Flows:
 
 
 def _iterate(problem: NetworkProblem, run: Run, step: Callable[[Flows, Flows], float]) -> Flows:
+    if problem.fare:
+        raise SolverError(
+            f"{run.solver} keeps no paths, so it cannot charge fares; use paths or fukushima"
+        )
     with running_engine(problem, run) as engine:
-        empty = Flows(np.zeros(problem.shape), problem.demand.potential)
-        now = run.start or _all_or_nothing(engine, empty)[0]
+        now, none = run.start, np.zeros(len(problem.demand))
+        if now is None:
+            empty = Flows(np.zeros(problem.shape), problem.demand.potential, None, none)
+            now = _all_or_nothing(engine, empty)[0]
+        else:
+            now = Flows(
+                now.class_flow, now.trips, None, Choice(problem, now.class_flow).toll_time(now)
+            )
         while True:
             target, gap = _all_or_nothing(engine, now)
             run.record(gap)
@@ -42,24 +55,21 @@ def _iterate(problem: NetworkProblem, run: Run, step: Callable[[Flows, Flows], f
 def _all_or_nothing(engine: Engine, now: Flows) -> tuple[Flows, float]:
     """The trips wanted at today's costs, all on the cheapest paths; and today's gap."""
     problem = engine.problem
-    cost = problem.link_cost(now.class_flow)
-    open_cost = np.where(problem.banned, np.inf, cost)
-    least = np.empty(len(now.trips))
-    paths = engine.each(
-        lambda block: engine.candidates(block, open_cost, np.full(len(block), np.inf), least)
-    )
+    choice, least = Choice(problem, now.class_flow), np.empty(len(now.trips))
+    search = engine.searcher(choice, least)
+    paths = engine.each(lambda block: search(block, None))
     trips = problem.demand.response(now.trips, least)
-    total = float(np.einsum("k,kpl,kpl", problem.pce, now.class_flow, cost))
-    return Flows(engine.load(paths, trips), trips), sum(
-        relative_gap(problem, total, now.trips, least)
-    )
+    target = Flows(engine.load(paths, trips), trips, None, engine.toll_time(choice, paths, trips))
+    total = total_cost(problem, now.class_flow, choice.link_cost, now.toll_time)
+    return target, sum(relative_gap(problem, total, now.trips, least))
 
 
 def _between(now: Flows, target: Flows, step: float) -> Flows:
-    return Flows(
-        now.class_flow + step * (target.class_flow - now.class_flow),
-        now.trips + step * (target.trips - now.trips),
-    )
+    def mix(one: Any, other: Any) -> Floats:
+        return one + step * (other - one)
+
+    class_flow, trips = mix(now.class_flow, target.class_flow), mix(now.trips, target.trips)
+    return Flows(class_flow, trips, None, mix(now.toll_time, target.toll_time))
 
 
 def _line_search(problem: NetworkProblem, now: Flows, target: Flows) -> float:
@@ -68,11 +78,16 @@ def _line_search(problem: NetworkProblem, now: Flows, target: Flows) -> float:
     flow_change = weight[:, None, None] * (target.class_flow - now.class_flow)
     trip_change = weight[problem.demand.vehicle_class] * (target.trips - now.trips)
     elastic = trip_change.any()
+    assert now.toll_time is not None
+    assert target.toll_time is not None
+    toll_change = weight[problem.demand.vehicle_class] @ (target.toll_time - now.toll_time)
 
     def slope(step: float) -> float:
         there = _between(now, target, step)
         benefit = trip_change @ problem.demand.worth(there.trips) if elastic else 0.0
-        return float(np.sum(flow_change * problem.link_cost(there.class_flow)) - benefit)
+        return float(
+            np.sum(flow_change * problem.link_cost(there.class_flow)) + toll_change - benefit
+        )
 
     if slope(1) <= 0:
         return 1.0

@@ -62,7 +62,7 @@ def sweep(
                 fixed += share[path] * fixed_cost[path]
             size = plan_growth(paths, market, move)
             off += trip_cost * adjust_trips(
-                links, vehicle, markets, first_market + market, fixed, move, size
+                links, vehicle, markets, first_market + market, fixed, 0.0, move, size
             )
         excess[market] = off
 
@@ -122,23 +122,27 @@ def adjust_trips(
     vehicle: Vehicle,
     markets: Markets,
     market: int,
-    fixed_cost: float,
+    other_cost: float,
+    other_slope: float,
     move: Move,
     size: int,
 ) -> float:
-    """A Newton step toward the trips that the market wants. Returns how many it was off by."""
+    """A Newton step toward the trips that the market wants. Returns how many it was off by.
+
+    `other_cost` is what a trip costs besides link times and marginal tolls.
+    """
     trips, potential, decay = (
         markets.trips[market],
         markets.potential[market],
         markets.decay[market],
     )
     cost, slope = measure(links, vehicle, move, size)
-    cost += fixed_cost
+    cost += other_cost
     if decay > 0:
         # Stepping in the logarithm keeps the trips positive.
         surplus = math.log(potential / trips) / decay - cost
         off = abs(potential * math.exp(-decay * cost) - trips)
-        new = trips * math.exp(surplus / (slope * trips + 1 / decay))
+        new = trips * math.exp(surplus / ((slope + other_slope) * trips + 1 / decay))
         new = max(min(new, potential), LEAST_SHARE * potential)
     else:
         surplus, own = -cost, 0.0
@@ -148,7 +152,7 @@ def adjust_trips(
             if other == market:
                 own = markets.term_slope[term]
         off = abs(max(surplus / own, -trips))
-        new = max(trips + surplus / (slope + own), 0.0)
+        new = max(trips + surplus / (slope + other_slope + own), 0.0)
     if new != trips:
         fraction = make(links, vehicle, move, size, new - trips, slope, abs(surplus) / 2)
         markets.trips[market] = new if fraction == 1 else trips + fraction * (new - trips)

@@ -1,0 +1,95 @@
+"""Searches for paths whose cost does not sum along their links, one origin at a time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Ints
+from pigou.data.errors import SolverError
+from pigou.data.network import picking
+from pigou.data.network.fare import Curve
+from pigou.data.network.flows import PathSet
+from pigou.data.network.labels import Criteria, Labels, set_labels, trace_labels
+from pigou.data.network.routing import NegativeCycleError, potentials
+from pigou.data.network.search_tools import Star
+
+if TYPE_CHECKING:
+    from pigou.data.network.choice import Choice
+
+NO_FARE = Curve(np.zeros(1), np.zeros(1))
+# For the search by toll, where no setting applies. A label takes 48 bytes.
+MOST_LABELS = 50_000_000
+
+
+class LayerSearch:
+    """The search for one class in one period."""
+
+    def __init__(self, choice: "Choice", layer: tuple[int, int]) -> None:
+        self.problem = problem = choice.problem
+        vehicles, fare = problem.classes[layer[0]], problem.fare
+        self.star = Star.of(problem.network.graph)
+        self.cost = np.where(vehicles.banned, np.inf, choice.link_cost[layer])
+        self.charge, self.criteria = np.zeros(len(self.cost)), Criteria(0.0, 0.0)
+        self.curve, self.weight = NO_FARE, vehicles.time_per_money
+        self.spreads = problem.spreads if vehicles.distributed else None
+        self.limit = fare.label_limit if fare else MOST_LABELS
+        if self.spreads:
+            self.charge, self.criteria = problem.fixed_toll[layer], Criteria(*self.spreads.support)
+        elif fare and fare.pays[layer]:
+            self.charge = choice.amount[layer[1]]
+            if fare.curve and self.weight:
+                self.curve, slopes = fare.curve, self.weight * fare.curve.slopes
+                self.criteria = Criteria(float(slopes.min()), float(slopes.max()))
+        try:
+            self.height = potentials(
+                problem.network.graph, self.cost + self.criteria.low * self.charge
+            )
+        except NegativeCycleError:
+            raise SolverError(
+                "the edits make driving in a circle pay, and with fares or distributed values of "
+                "time no best path can then be found"
+            ) from None
+
+    def best(self, markets: slice, least: Floats, with_paths: bool = True) -> PathSet:
+        """The best paths of one origin's markets. Fills in their part of `least`."""
+        return self.pick(self.labels(markets, self.criteria), markets, least, with_paths)
+
+    def eligible(self, markets: slice, tie: float, slack: float) -> PathSet:
+        """The paths that no other beats on cost, by more than `tie`, with no more of the charge."""
+        labels = self.labels(markets, Criteria(0.0, np.inf, tie, slack))
+        return _traced(labels, *picking.every(labels, self.ends(markets)))
+
+    def pick(self, labels: Labels, markets: slice, least: Floats, with_paths: bool) -> Any:
+        ends = self.ends(markets)
+        if self.spreads:
+            picked = picking.efficient(labels, ends, self.spreads.part(markets), least[markets])
+        else:
+            picked = picking.cheapest(labels, ends, self.curve, self.weight, least[markets])
+        return _traced(labels, *picked) if with_paths else None
+
+    def source(self, markets: slice) -> int:
+        return int(self.problem.network.graph.departure[self.problem.demand.origin[markets.start]])
+
+    def ends(self, markets: slice) -> Ints:
+        origin, destination = self.problem.demand.origin, self.problem.demand.destination
+        return np.where(origin[markets] == destination[markets], -1, destination[markets])
+
+    def labels(self, markets: slice, criteria: Criteria) -> Labels:
+        source = self.source(markets)
+        labels = Labels(
+            *set_labels(
+                self.star, self.cost, self.charge, self.height, source, criteria, self.limit
+            )
+        )
+        if not len(labels.table):
+            zone = self.problem.network.node_ids[self.problem.demand.origin[markets.start]]
+            raise SolverError(
+                f"the search for paths from zone {zone} passed its limit of {self.limit:,} labels"
+                + ("; raise 'pricing.label_limit' to go on" if self.problem.fare else "")
+            )
+        return labels
+
+
+def _traced(labels: Labels, first_path: Ints, chosen: Ints, share: Floats) -> PathSet:
+    first_link, links = trace_labels(labels.table, chosen)
+    return PathSet(first_path, first_link, links, share)

@@ -1,0 +1,47 @@
+"""Tolls that do not sum along a path: fares, and any toll at a distributed value of time."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pigou.data.network.problem import NetworkProblem
+from pigou.models.network.demand import trips_in
+from pigou.models.network.keys import Keys
+
+
+def add_toll_time(model: Any, problem: NetworkProblem) -> None:
+    model.toll_time = pyo.Expression(
+        model.markets,
+        initialize=0,
+        doc="The time that the market's tolls are worth to its drivers.",
+    )
+    if problem.spreads:
+        from pigou.models.network.spread import add_boundaries
+
+        add_boundaries(model)
+    else:
+        model.paths = pyo.Set(dimen=model.markets.dimen + 1)
+        model.fare = pyo.Param(model.paths, mutable=True, default=0.0)
+
+
+def set_toll_time(
+    model: Any, problem: NetworkProblem, keys: Keys, market: int, tolls: list[float]
+) -> None:
+    """Write a market's toll time, given the toll on each of its paths, the main path first."""
+    key = keys.markets[market]
+    trips = trips_in(model, key)
+    detours = [model.detour_flow[*key, number] for number in range(1, len(tolls))]
+    flows = [trips - sum(detours), *detours]
+    vehicles = problem.classes[problem.demand.vehicle_class[market]]
+    if problem.spreads is None:
+        for number in range(len(tolls)):
+            if (*key, number) not in model.paths:
+                model.paths.add((*key, number))
+        fares = sum(model.fare[*key, number] * flow for number, flow in enumerate(flows))
+        model.toll_time[key] = vehicles.time_per_money * fares
+    elif vehicles.distributed:
+        from pigou.models.network.spread import toll_time
+
+        model.toll_time[key] = toll_time(
+            model, key, problem.spreads.of(market), trips, flows, tolls
+        )
