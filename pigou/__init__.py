@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pigou.data.bottleneck.problem import BottleneckProblem, Timetable
+    from pigou.data.corridor.problem import Arrivals, CorridorProblem
     from pigou.data.errors import EditError, InputError, PigouError, SolverError
     from pigou.data.examples import example, generate_city
     from pigou.data.load import load, vary
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
     from pigou.solvers.run import Run
 
 __all__ = [
+    "Arrivals",
+    "BottleneckProblem",
+    "CorridorProblem",
     "EditError",
     "Flows",
     "InputError",
@@ -26,6 +31,7 @@ __all__ = [
     "Result",
     "Run",
     "SolverError",
+    "Timetable",
     "build",
     "discretise",
     "example",
@@ -38,6 +44,8 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
+    "data.bottleneck.problem": ("BottleneckProblem", "Timetable"),
+    "data.corridor.problem": ("Arrivals", "CorridorProblem"),
     "data.errors": ("EditError", "InputError", "PigouError", "SolverError"),
     "data.examples": ("example", "generate_city"),
     "data.load": ("load", "vary"),

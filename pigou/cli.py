@@ -61,13 +61,12 @@ def solve(
 ) -> None:
     """Solve a problem. Exit status: 0 solved, 1 not converged or infeasible, 2 bad input."""
     with _plain_errors():
-        from pigou.results.network.result import TABLES
         from pigou.results.report import summary_rows
-        from pigou.results.writers import check_folder, summary_json
+        from pigou.results.writers import TABLES, check_folder, summary_json
 
         problem = _load(files or [], example, settings or [])
         if out:
-            check_folder(out, TABLES)
+            check_folder(out, TABLES[problem.kind])
         # A plug-in may print, and standard output is for the summary alone.
         with redirect_stdout(sys.stderr):
             result = pigou.solve(

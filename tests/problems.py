@@ -101,6 +101,19 @@ def random_problem(seed, **settings):
     return pigou.load(random_links(random), random_trips(random), overrides=settings)
 
 
+DISTRIBUTIONS = {
+    "uniform": {"distribution": "uniform", "low": 6, "high": 30},
+    "inverse": {"distribution": "uniform", "of": "inverse", "low": 0.04, "high": 0.2},
+    "lognormal": {"distribution": "lognormal", "low": 3, "high": 60, "median": 14, "sigma": 0.6},
+    "histogram": {
+        "distribution": "histogram",
+        "bins": [
+            {"low": 4, "high": 10, "share": 3},
+            {"low": 10, "high": 15, "share": 5},
+            {"low": 20, "high": 40, "share": 2},
+        ],
+    },
+}
 ELASTICITIES = (
     None,
     {"form": "exponential", "gamma": 1.5},
@@ -152,3 +165,57 @@ def simple_paths(links, origin, destination, seen=()):
         if head not in seen:
             for rest in simple_paths(links, head, destination, (*seen, origin)):
                 yield (int(place), *rest)
+
+
+def three_roads(groups=50, seed=0, **settings):
+    """The roads and the random groups of Long and Szeto's Section 5.5."""
+    columns = ["capacity", "length", "free_flow_time"]
+    return pigou.load(
+        {
+            "kind": "corridor",
+            "kappa": 4.08,
+            "roads": pd.DataFrame(
+                [(3817, 15, 0.25), (2000, 9, 0.15), (3000, 12, 0.2)], columns=columns
+            ),
+            "groups": {
+                "count": groups,
+                "seed": seed,
+                "value_of_time": {"distribution": "uniform", "low": 5, "high": 35},
+                "early_ratio": {"distribution": "uniform", "low": 0.05, "high": 0.95},
+                "late_ratio": {"distribution": "uniform", "low": 1.05, "high": 3.95},
+                "demand": {
+                    "distribution": "normal",
+                    "mean": 3000 / groups,
+                    "variance": (3000 / groups) ** 2,
+                },
+            },
+        },
+        overrides=settings,
+    )
+
+
+def random_bottleneck(seed, groups=3, forms=("linear", "classic", "points"), **settings):
+    """Groups of any kind, whose peaks may overlap or stand apart."""
+    random = np.random.default_rng(seed)
+    rows = []
+    for form in random.choice(forms, groups):
+        ideal, worth = random.uniform(7, 9.5), random.uniform(30, 50)
+        fall, rise = random.uniform(2, 8), random.uniform(4, 12)
+        row = {
+            "linear": {
+                "home": {"intercept": worth + fall * ideal, "slope": -fall},
+                "work": {"intercept": worth - rise * ideal, "slope": rise},
+            },
+            "classic": {
+                "value_of_time": worth,
+                "early_penalty": worth * random.choice([0.3, 0.5]),
+                "late_penalty": worth * random.choice([1.5, 2.4]),
+                "desired_arrival": round(ideal),
+            },
+            "points": {
+                "home": [[ideal - 1, worth + fall], [ideal + 0.5, worth - fall]],
+                "work": [[ideal - 1, worth - rise], [ideal, worth], [ideal, worth + 5], [11, 90]],
+            },
+        }[form]
+        rows.append({"demand": random.uniform(1000, 14000) / groups, **row})
+    return pigou.load({"kind": "bottleneck", "capacity": 4000, "groups": rows}, overrides=settings)

@@ -1,18 +1,27 @@
 """The ways to make a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pigou.data.errors import InputError
+from pigou.data.bottleneck.problem import BottleneckProblem
+from pigou.data.bottleneck.read import read_bottleneck
+from pigou.data.corridor.problem import CorridorProblem
+from pigou.data.corridor.read import read_corridor
+from pigou.data.errors import InputError, suggestion
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.read import read_problem
 from pigou.data.scenario import Scenario
 
-Problem = NetworkProblem
+Problem: TypeAlias = NetworkProblem | CorridorProblem | BottleneckProblem
+READERS: dict[str, Callable[[Scenario], Problem]] = {
+    "network": read_problem,
+    "corridor": read_corridor,
+    "bottleneck": read_bottleneck,
+}
 TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
@@ -21,7 +30,7 @@ def load(
     trips: TableLike | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
-) -> Problem:
+) -> Any:
     """Read and check a problem.
 
     Give a scenario, as a TOML file or a dict with the same keys; or give links and trips, each
@@ -44,12 +53,17 @@ def load(
     return from_scenario(scenario, overrides)
 
 
-def vary(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
+def vary(problem: Problem, overrides: Mapping[str, Any]) -> Any:
     """A copy of the problem with scenario keys set, or removed where the value is None."""
     if problem.scenario is None:
         raise InputError("this problem holds a model's edited parameters; vary the original")
     return from_scenario(problem.scenario, overrides)
 
 
-def from_scenario(scenario: Scenario, overrides: Mapping[str, Any] | None) -> Problem:
-    return read_problem(scenario.with_overrides(overrides or {}))
+def from_scenario(scenario: Scenario, overrides: Mapping[str, Any] | None) -> Any:
+    scenario = scenario.with_overrides(overrides or {})
+    kind = scenario.settings.get("kind", "network")
+    if not isinstance(kind, str) or kind not in READERS:
+        hint = suggestion(kind, READERS)
+        raise InputError(f"{scenario.source}, key 'kind': '{kind}' is unknown{hint}")
+    return READERS[kind](scenario)

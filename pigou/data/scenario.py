@@ -29,6 +29,17 @@ def check_table(value: Any) -> Any:
 
 
 TableSource = Annotated[Any, AfterValidator(check_table)]
+
+
+def one_or_section(value: Any) -> str:
+    """Which branch of a union a value belongs to."""
+    return "#section" if isinstance(value, dict) else "#one"
+
+
+def listed(value: Any) -> Any:
+    return [value] if isinstance(value, dict | str | int | float) else value
+
+
 Id = Annotated[int | str, BeforeValidator(as_id)]
 Name = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -123,6 +134,14 @@ class Scenario:
             for fault in error.faults:
                 findings.fault(fault)
             return None
+
+    def rows(self, source: Any, key: str, findings: Findings, most: int) -> Columns | None:
+        """`columns`, for a table that must have from one to `most` rows."""
+        table = self.columns(source, key, findings)
+        if table is not None and not 0 < len(table) <= most:
+            findings.fault(f"{table.table.source}: has {len(table):,} rows, not 1 to {most:,}")
+            return None
+        return table
 
     def _table(self, source: Any, key: str, read_tntp: Callable[[Path], Table] | None) -> Table:
         if not isinstance(source, str | Path):

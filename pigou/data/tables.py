@@ -116,6 +116,11 @@ class Columns:
         )
         self.findings.faults_of_a_kind(messages, int(np.sum(bad)))
 
+    def reject_named(self, bad: Mask, name: str, causes: list[str]) -> None:
+        """`reject`, with a cause for each row."""
+        waiting = (causes[row] for row in np.flatnonzero(bad))
+        self.reject(bad, name, lambda _: next(waiting))
+
     def reject_repeats(self, name: str, what: str, *keys: Ints) -> None:
         """Refuse rows whose keys, leaving unknown ones aside, appeared in an earlier row."""
         frame = pd.DataFrame(dict(enumerate(keys)))
@@ -134,6 +139,19 @@ class Columns:
         known = [as_id(cell) for cell in distinct] + ([""] if (codes < 0).any() else [])
         values = pd.Index(known).take(codes)
         self.reject(np.asarray(values == ""), name, "the value is missing")
+        return values
+
+    def names(self, what: str) -> list[str]:
+        """The column `name` as distinct texts; row numbers if there is none."""
+        if "name" not in self:
+            return [str(number) for number in range(1, len(self) + 1)]
+        names = self.ids("name").astype(str)
+        self.reject(names.duplicated(), "name", f"'{{}}' is the name of an earlier {what}")
+        return names.tolist()
+
+    def positive(self, name: str, default: float | None = None, **more: Any) -> Floats:
+        values = self.numbers(name, default, **more)
+        self.reject(values == 0, name, "must be above 0")
         return values
 
     def positions(self, name: str, known: pd.Index, what: str) -> Ints:

@@ -18,6 +18,8 @@ section { overflow-x: auto; }
 
 def figure(value: Any) -> str:
     """A value with as many digits as a reader needs."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return f"{value:,}" if isinstance(value, int) else str(value)
     if value and abs(value) < 1e-3:
@@ -30,6 +32,8 @@ def summary_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, value in summary.items():
         if isinstance(value, Mapping):
             yield from ((f"{key}.{name}", figure(each)) for name, each in value.items())
+        elif key == "exists" and value is None:
+            yield key, "undecided"
         elif value is not None and key != "notes":
             yield key, figure(value)
 

@@ -28,6 +28,7 @@ class Record:
 class Result:
     """A certified answer. `summary` is a dict, and each table is a DataFrame made on first use."""
 
+    kind: str
     summary: dict[str, Any]
     table_names: tuple[str, ...]
 
@@ -67,7 +68,10 @@ class Result:
             status, message = INFEASIBLE, stopped
         elif unproven or not gap <= record.target_gap:
             status = NOT_CONVERGED
-            message = record.limit_reached or stopped or "the solver could close the gap no further"
+            reasons = (
+                (stopped, record.limit_reached) if unproven else (record.limit_reached, stopped)
+            )
+            message = next(filter(None, reasons), "the solver could close the gap no further")
         return {
             "status": status,
             "message": message,

@@ -14,6 +14,12 @@ from pigou.results.report import report_html
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT = "summary.json", "report.html"
+# The tables that every result of a kind has.
+TABLES = {
+    "network": ("links", "class_links", "od", "paths", "totals", "tolls", "history"),
+    "corridor": ("groups", "flows", "arrivals", "curves", "roads", "history"),
+    "bottleneck": ("groups", "timetable", "curves", "history"),
+}
 
 
 def summary_json(summary: Mapping[str, Any]) -> str:

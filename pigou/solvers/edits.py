@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import identify_variables
 from pyomo.core.expr.numvalue import is_constant
+from pyomo.mpec import Complementarity
 
 from pigou.data.errors import EditError
 
@@ -55,7 +56,7 @@ class Baseline:
 
     def __init__(self, model: Any) -> None:
         (self.objective,) = model.component_data_objects(pyo.Objective)
-        self.objective_expression = self.objective.expr
+        self.objective_expression, self.sense = self.objective.expr, self.objective.sense
         self.components = {
             each.local_name: each
             for each in model.component_objects(descend_into=False)
@@ -63,6 +64,7 @@ class Baseline:
         }
         self.expressions: dict[str, dict[Any, Any]] = {}
         self.bounds: dict[str, dict[Any, tuple[Any, Any]]] = {}
+        self.states: dict[str, dict[Any, tuple[Any, ...]]] = {}
         self.accept(self.components)
 
     def accept(self, names: Iterable[str]) -> None:
@@ -74,9 +76,12 @@ class Baseline:
                 self.expressions[name] = {key: each.expr for key, each in component.items()}
             elif component.ctype is pyo.Var:
                 self.bounds[name] = {key: _bounds(each) for key, each in component.items()}
+                self.states[name] = {key: _state(each) for key, each in component.items()}
 
     def owns(self, item: Any) -> bool:
         component = item.parent_component()
+        while (block := component.parent_block()) is not None and block.parent_block() is not None:
+            component = block.parent_component()
         return self.components.get(component.local_name) is component
 
     def edits(self, model: Any) -> Edits:
@@ -86,7 +91,7 @@ class Baseline:
             names = ", ".join(each.name for each in objectives) or "none"
             raise EditError(f"the model needs exactly one active objective, but has: {names}")
         (objective,) = objectives
-        changed = objective.expr is not self.objective_expression or objective.sense != pyo.minimize
+        changed = objective.expr is not self.objective_expression or objective.sense != self.sense
         constraints = [
             constraint
             for component in model.component_objects(pyo.Constraint, active=True)
@@ -98,8 +103,7 @@ class Baseline:
             variable
             for name, bounds in self.bounds.items()
             for key, variable in self.components[name].items()
-            if variable.fixed
-            or not variable.is_continuous()
+            if _state(variable) != self.states[name][key]
             or not _same(_bounds(variable), bounds[key])
         ]
         variables = ComponentSet(restricted)
@@ -120,16 +124,40 @@ class Baseline:
                 item = component[key]
                 if not (_same((item.expr,), (expression,)) and item.active):
                     raise EditError(f"'{item.name}' defines the model and must stay; {advice}")
+            if component.ctype is Complementarity and not all(c.active for c in component.values()):
+                raise EditError(f"'{name}' defines the model and must stay; {advice}")
         for component in model.component_objects(active=True):
-            if component.ctype not in (*INERT, pyo.Constraint, pyo.Objective):
+            plain = component.ctype in (*INERT, pyo.Constraint, pyo.Objective)
+            if not (plain or self.owns(component)):
                 raise EditError(
                     f"'{component.name}' is a {component.ctype.__name__}, which pigou cannot "
                     "price; turn it into plain constraints first"
                 )
 
 
+class Attachment:
+    """What pigou keeps on a model, as `model.pigou`, so that a clone of the model has its own."""
+
+    def __init__(self, model: Any, problem: Any) -> None:
+        self.model, self.problem = model, problem
+        self.baseline = Baseline(model)
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        model.pigou = self
+
+    def edits(self) -> Edits:
+        return self.baseline.edits(self.model)
+
+    def read_parameters(self) -> Any:
+        """The problem, in line with the model's mutable parameters."""
+        return self.problem
+
+
 def _bounds(variable: Any) -> tuple[Any, Any]:
     return variable.lower, variable.upper
+
+
+def _state(variable: Any) -> tuple[Any, ...]:
+    return variable.is_continuous(), variable.value if variable.fixed else None
 
 
 def _same(one: tuple[Any, ...], other: tuple[Any, ...]) -> bool:

@@ -23,6 +23,7 @@ class _Answer(NamedTuple):
     outcome: str
     x: Floats | None = None
     duals: Floats | None = None
+    bound: float | None = None
 
 
 def solve_with_highs(model: Any, run: Run) -> str:
@@ -31,12 +32,25 @@ def solve_with_highs(model: Any, run: Run) -> str:
     except TriviallyInfeasibleError:
         return INFEASIBLE
     tangents = Tangents(nlp)
-    answer = (
-        _with_integers(tangents, run) if nlp.integer.any() else _refine(tangents, nlp.start, run)
-    )
+    if not len(tangents.variables):
+        answer = _linear(tangents, run)
+    elif nlp.integer.any():
+        answer = _with_integers(tangents, run)
+    else:
+        answer = _refine(tangents, nlp.start, run)
     if answer.x is not None:
         nlp.load(answer.x, answer.duals)
     return answer.outcome
+
+
+def _linear(tangents: Tangents, run: Run) -> _Answer:
+    nlp = tangents.nlp
+    whole = nlp.integer if nlp.integer.any() else None
+    # A big M multiplies whatever an integer is allowed to be off by.
+    options = {"presolve": "choose", "mip_feasibility_tolerance": 1e-9}
+    answer = _solve(tangents.as_linear(), tangents, run, whole, options, nlp.start)
+    run.bound = None if answer.bound is None else nlp.sense * answer.bound
+    return answer
 
 
 def _refine(tangents: Tangents, centre: Floats, run: Run, whole: Mask | None = None) -> _Answer:
@@ -93,7 +107,12 @@ def _with_integers(tangents: Tangents, run: Run) -> _Answer:
 
 
 def _solve(
-    program: LinearProgram, tangents: Tangents, run: Run, whole: Mask | None = None
+    program: LinearProgram,
+    tangents: Tangents,
+    run: Run,
+    whole: Mask | None = None,
+    more_options: dict[str, Any] | None = None,
+    start: Floats | None = None,
 ) -> _Answer:
     program = replace(program, cost=np.clip(program.cost, -STEEPEST, STEEPEST))
     highs = highspy.Highs()
@@ -112,23 +131,32 @@ def _solve(
         }
     else:
         options |= {"mip_rel_gap": run.gap, "mip_abs_gap": 0.0}
-    for name, value in (options | dict(run.options)).items():
+    for name, value in (options | (more_options or {}) | dict(run.options)).items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS does not accept the option {name}={value!r}")
     highs.passModel(_as_highs(program, whole))
+    if whole is not None:
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        highs.cbMipInterrupt.subscribe(
+            lambda event: run.show(f"HiGHS branch and bound, gap {event.data_out.mip_gap:.1%}")
+        )
     highs.solve()
+    if run.interrupted:
+        raise KeyboardInterrupt
 
     status = highs.getModelStatus()
     if status == highspy.HighsModelStatus.kInfeasible:
         return _Answer(INFEASIBLE)
-    outcome = SOLVED
+    outcome, bound = SOLVED, None if whole is None else highs.getInfo().mip_dual_bound
     if status != highspy.HighsModelStatus.kOptimal:
         outcome = f"HiGHS stopped: {highs.modelStatusToString(status).lower()}"
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-            return _Answer(outcome)
+            return _Answer(outcome, bound=bound)
     solution, (rows, columns) = highs.getSolution(), tangents.nlp.matrix.shape
     x = np.clip(solution.col_value[:columns], program.lower[:columns], program.upper[:columns])
-    return _Answer(outcome, x, np.array(solution.row_dual[:rows]) if solution.dual_valid else None)
+    duals = np.array(solution.row_dual[:rows]) if solution.dual_valid else None
+    return _Answer(outcome, x, duals, bound)
 
 
 def _as_highs(program: LinearProgram, whole: Mask | None) -> Any:

@@ -39,7 +39,7 @@ def solve_with_ipopt(model: Any, run: Run) -> str:
 
 
 def _options(run: Run) -> dict[str, Any]:
-    tolerance = min(max(run.gap / 100, 1e-13), 1e-10)
+    tolerance = min(max(run.gap / 100, 1e-14), 1e-10)
     options = {
         "print_level": 0,
         "sb": "yes",

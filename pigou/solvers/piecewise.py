@@ -57,6 +57,14 @@ class Tangents:
                     f"{' and '.join(names)}; use ipopt"
                 )
 
+    def as_linear(self) -> LinearProgram:
+        """The program itself, where it has no nonlinear term."""
+        nlp = self.nlp
+        (constant,) = self._values(nlp.start)
+        rows = nlp.row_lower - constant[1:], nlp.row_upper - constant[1:]
+        matrix = sparse.csc_array(nlp.matrix)
+        return LinearProgram(nlp.cost, float(constant[0]), matrix, nlp.lower, nlp.upper, *rows)
+
     def around(self, centre: Floats, finest: float, earlier: list[Floats]) -> LinearProgram:
         """The program with tangents at the centre, ever sparser away from it, and at `earlier`."""
         nlp, terms = self.nlp, len(self.row)

@@ -4,9 +4,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -40,14 +41,30 @@ class Run:
     options: Mapping[str, Any] = field(default_factory=dict)
     start: Any = None  # flows to start from
     progress: bool = False
+    outer: "Run | None" = None
 
     def __post_init__(self) -> None:
         self.history: list[tuple[float, float]] = []
+        self.notes: list[str] = []
+        self.bound: float | None = None  # on the objective, from a search that stopped short
+        self.unproven: str | None = None  # a shortfall that no certificate can see
         self._began = time.perf_counter()
-        self._console = Console(stderr=True, highlight=False, markup=False)
         self._status: Status | None = None
         self._logged = -inf
-        self.interrupted = False
+        self._interrupted = False
+
+    def inner(self, name: str, gap: float, **settings: Any) -> "Run":
+        """A run for a part of this solve. It has its own history, and by default the time left."""
+        settings = {"time_limit": self.seconds_left, **settings}
+        return Run(name, gap, threads=self.threads, outer=self, **settings)
+
+    @cached_property
+    def _console(self) -> Console:
+        return Console(stderr=True, highlight=False, markup=False)
+
+    @property
+    def interrupted(self) -> bool:
+        return self.outer.interrupted if self.outer else self._interrupted
 
     @property
     def seconds(self) -> float:
@@ -60,6 +77,8 @@ class Run:
     def discount(self, seconds: float) -> None:
         """Take time that was not spent solving, such as compiling, off the clock."""
         self._began += seconds
+        if self.outer:
+            self.outer.discount(seconds)
 
     @property
     def limit_reached(self) -> str | None:
@@ -77,8 +96,9 @@ class Run:
         self.history.append((self.seconds, gap))
         self.show(f"iteration {len(self.history):,}, gap {gap:.2e} (target {self.gap:.0e})")
 
-    def finish(self, notes: list[str]) -> Record:
-        return Record(self.solver, self.gap, self.seconds, self.history, self.limit_reached, notes)
+    def finish(self) -> Record:
+        limit = self.limit_reached
+        return Record(self.solver, self.gap, self.seconds, self.history, limit, self.notes)
 
     def stalled(self, patience: int) -> bool:
         """Whether the last `patience` iterations have failed to improve on the ones before."""
@@ -87,6 +107,8 @@ class Run:
 
     def show(self, state: str) -> None:
         """Update the progress display, which appears only once a solve has run for a while."""
+        if self.outer:
+            return self.outer.show(f"{self.solver}, {state}")
         seconds = self.seconds
         if not self.progress or seconds < QUIET_SECONDS:
             return
@@ -101,7 +123,9 @@ class Run:
             self._console.print(line)
 
     def announce(self, message: str) -> None:
-        if self.progress:
+        if self.outer:
+            self.outer.announce(message)
+        elif self.progress:
             self._console.print(message)
 
     @contextmanager
@@ -112,7 +136,7 @@ class Run:
         """
 
         def interrupt(*_: Any) -> None:
-            self.interrupted = True
+            self._interrupted = True
             raise KeyboardInterrupt
 
         ours = (
@@ -130,3 +154,6 @@ class Run:
                 self._status.stop()
             if self.interrupted:
                 raise KeyboardInterrupt from None
+
+
+BackEnd = Callable[[Any, Run], str]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from pigou.data.arrays import Floats
 
 # Grams per vehicle-kilometre, given speeds in km/h.
 EmissionRate = Callable[[Floats], Floats]
+# How many km/h either side of a corner `SmoothRate` rounds.
+ROUNDED = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,29 @@ PRESETS = {
     "heavy_diesel_co": SpeedBands((0, 10, 30, 60), (44.6, 33.1, 20.9, 20.2)),
     "private_car_co": SpeedBands((0, 10, 30, 60), (120.0, 89.9, 41.2, 22.6)),
 }
+
+
+@dataclass(frozen=True)
+class SmoothRate:
+    """A rate with its corners rounded, for optimisation. It takes arrays or Pyomo expressions."""
+
+    level: float
+    corners: list[tuple[float, float]]  # a speed, and the rise in slope there
+
+    @classmethod
+    def of(cls, rate: EmissionRate) -> "SmoothRate":
+        speeds: Any = np.arange(5.0, 145.0, 5.0)
+        if isinstance(rate, SpeedCurve):
+            speeds = np.array(rate.speeds)
+        elif isinstance(rate, SpeedBands):
+            speeds = np.unique([1e-9, *np.add.outer(rate.speeds[1:], [-ROUNDED, ROUNDED]).ravel()])
+        rates = rate(speeds)
+        bends = np.diff(np.diff(rates) / np.diff(speeds), prepend=0, append=0)
+        corners = zip(speeds.tolist(), bends.tolist(), strict=True)
+        return cls(float(rates[0]), [(speed, bend) for speed, bend in corners if bend])
+
+    def __call__(self, speed: Any) -> Any:
+        return self.level + sum(
+            bend / 2 * (speed - corner + ((speed - corner) ** 2 + ROUNDED**2) ** 0.5)
+            for corner, bend in self.corners
+        )

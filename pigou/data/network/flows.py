@@ -12,6 +12,8 @@ from pigou.data.arrays import Floats, Ints, offsets, owners, spans, sums
 from pigou.data.network.problem import NetworkProblem
 
 Route = tuple[int, ...]
+# A path with less of its market than this is a solver's rounding, not a used path.
+USED_SHARE = 1e-9
 
 
 class PathSet(NamedTuple):

@@ -1,6 +1,6 @@
 """A road pricing problem on a network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Literal
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.network.charges import Charges
 from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import EmissionRate
 from pigou.data.network.roads import Network
@@ -56,6 +57,7 @@ class NetworkProblem:
     pays_marginal: Mask
     spreads: "Spreads | None"
     fare: "Fare | None"
+    charges: Charges | None  # while they are still to be designed
     notes: tuple[str, ...]
     scenario: Scenario | None  # None once the arrays no longer follow from it
 
@@ -66,6 +68,34 @@ class NetworkProblem:
             f"{self.demand.potential.sum():,.0f} trips, {classes} class(es), "
             f"{periods} period(s), pricing '{self.scheme}'>"
         )
+
+    kind = "network"
+
+    @property
+    def task(self) -> str:
+        """What is to be found."""
+        if self.charges is not None:
+            return "second best" if self.scheme == "second_best" else "first best"
+        return "toll curve" if self.fare and self.fare.curve is None else "equilibrium"
+
+    def charging(self, amounts: Floats) -> "NetworkProblem":
+        """The equilibrium problem under these charges."""
+        assert self.charges is not None
+        toll = self.charges.tolls(amounts, self.shape)
+        return replace(
+            self, fixed_toll=self.fixed_toll + toll, scheme_toll=toll, charges=None, scenario=None
+        )
+
+    @cached_property
+    def undesigned(self) -> "NetworkProblem":
+        """The equilibrium problem with only the tolls that stand whatever the design."""
+        return replace(self, fare=None, charges=None, scenario=None)
+
+    @cached_property
+    def system_optimum(self) -> "NetworkProblem":
+        """The problem in which everyone pays marginal tolls, and no others."""
+        none, everyone = np.zeros(self.shape), np.ones(self.shape, dtype=bool)
+        return replace(self.undesigned, fixed_toll=none, scheme_toll=none, pays_marginal=everyone)
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -4,12 +4,14 @@ import numpy as np
 
 from pigou.data.errors import Findings, InputError
 from pigou.data.network.problem import NetworkProblem, VehicleClass
+from pigou.data.network.read_charges import read_charges
 from pigou.data.network.read_classes import read_class
 from pigou.data.network.read_demand import read_demand
 from pigou.data.network.read_pricing import read_pricing
 from pigou.data.network.read_roads import read_network
 from pigou.data.network.reading import Reading
 from pigou.data.network.routing import least_costs
+from pigou.data.network.schema import FIRST_BEST
 from pigou.data.scenario import Scenario
 
 
@@ -23,7 +25,9 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
     standing_toll, scheme_toll, scope = read_pricing(reading, network)
     scheme = reading.settings.pricing.scheme
     _check_values_of_time(reading, classes)
-    spreads = fare = None
+    spreads = fare = charges = None
+    if scheme in (*FIRST_BEST, "second_best"):
+        charges = read_charges(reading, network, scope)
     if any(each.distributed for each in classes):
         from pigou.data.network.read_spreads import read_spreads
 
@@ -43,6 +47,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         pays_marginal=scope & (scheme == "marginal"),
         spreads=spreads,
         fare=fare,
+        charges=charges,
         notes=tuple(reading.findings.notes),
         scenario=scenario,
     )

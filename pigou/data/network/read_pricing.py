@@ -7,6 +7,7 @@ import numpy as np
 from pigou.data.arrays import Floats, Mask
 from pigou.data.network.reading import Reading
 from pigou.data.network.roads import Network
+from pigou.data.network.schema import Cordon
 
 
 def read_pricing(reading: Reading, network: Network) -> tuple[Floats, Floats, Mask]:
@@ -36,6 +37,8 @@ def _scope(reading: Reading, network: Network) -> Mask:
     where = np.ones(len(network.link_ids), dtype=bool)
     if pricing.links is not None:
         where = reading.chosen(pricing.links, network.link_ids, "pricing.links", "a link")
+    key = "pricing.untolled_links"
+    where &= ~reading.chosen(pricing.untolled_links, network.link_ids, key, "a link")
     return who[:, None, None] & when[:, None] & where
 
 
@@ -47,12 +50,16 @@ def _fixed_charges(reading: Reading, network: Network) -> Floats:
             reading.fault("pricing.per_km", "the links have no column 'length'")
         charge += pricing.per_km * network.kilometres
     for cordon in pricing.cordon or []:
-        inside = reading.chosen(cordon.nodes, network.node_ids, "pricing.cordon", "a node")
-        entering = inside[network.to_node] & ~inside[network.from_node]
-        if inside.any() and not entering.any():
-            reading.fault("pricing.cordon", "no link enters this cordon")
-        charge += cordon.charge * entering
+        charge += (cordon.charge or 0.0) * entering_links(reading, network, cordon)
     return charge
+
+
+def entering_links(reading: Reading, network: Network, cordon: Cordon) -> Mask:
+    inside = reading.chosen(cordon.nodes, network.node_ids, "pricing.cordon", "a node")
+    entering = inside[network.to_node] & ~inside[network.from_node]
+    if inside.any() and not entering.any():
+        reading.fault("pricing.cordon", "no link enters this cordon")
+    return entering
 
 
 def _toll_table(reading: Reading, network: Network, source: Any, key: str) -> Floats:

@@ -45,7 +45,7 @@ class Reading:
         for each in ids:
             if each not in known:
                 self.fault(key, f"'{each}' is not {what}")
-        return np.asarray(known.isin(ids))
+        return np.array(known.isin(ids))
 
     def by_period(self, factor: float | dict[str, float]) -> Floats:
         if isinstance(factor, dict):

@@ -16,11 +16,9 @@ from pigou.data.scenario import (
     Section,
     TableSource,
     check_table,
+    listed,
+    one_or_section,
 )
-
-
-def _one_or_section(value: Any) -> str:
-    return "#section" if isinstance(value, dict) else "#one"
 
 
 def _points(value: Any) -> Any:
@@ -44,15 +42,11 @@ def _tables_by_period(value: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, dict | str | int) else value
-
-
-Names = Annotated[list[Name], BeforeValidator(_listed), AfterValidator(_distinct)]
-Ids = Annotated[list[Id], BeforeValidator(_listed)]
+Names = Annotated[list[Name], BeforeValidator(listed), AfterValidator(_distinct)]
+Ids = Annotated[list[Id], BeforeValidator(listed)]
 FactorByPeriod = Annotated[
     Annotated[Positive, Tag("#one")] | Annotated[dict[str, Positive], Tag("#section")],
-    Discriminator(_one_or_section),
+    Discriminator(one_or_section),
 ]
 
 
@@ -138,7 +132,7 @@ EmissionSource = Annotated[
     Annotated[Emissions, Tag("#section")]
     | Annotated[Callable[..., Any], Tag("#function")]
     | Annotated[str, AfterValidator(_preset), Tag("#one")],
-    Discriminator(lambda value: "#function" if callable(value) else _one_or_section(value)),
+    Discriminator(lambda value: "#function" if callable(value) else one_or_section(value)),
 ]
 
 
@@ -150,7 +144,7 @@ class ClassSection(Section):
     value_of_time: (
         Annotated[
             Annotated[Positive, Tag("#one")] | Annotated[Distribution, Tag("#section")],
-            Discriminator(_one_or_section),
+            Discriminator(one_or_section),
         ]
         | None
     ) = None
@@ -161,32 +155,55 @@ class ClassSection(Section):
 
 
 class Cordon(Section):
+    name: Name | None = None
     nodes: Annotated[Ids, Field(min_length=1)]
-    charge: NonNegative
+    charge: NonNegative | None = None
 
 
+DESIGN_KEYS = ("cordon", "common_charge", "toll_unit", "min_toll", "max_toll", "bounds")
+FIRST_BEST = ("min_revenue", "min_max", "min_booths")
 # The keys that each scheme uses, besides who pays, when and where.
 SCHEME_KEYS = {
     "none": (),
     "fixed": ("tolls", "per_km", "cordon"),
     "marginal": (),
     "attribute": ("attribute", "function", "final_slope", "label_limit", "tie_tolerance"),
+    **dict.fromkeys(FIRST_BEST, DESIGN_KEYS),
+    "second_best": (*DESIGN_KEYS, "objective", "emission_prices", "starts"),
 }
 
 
 class PricingSection(Section):
-    scheme: Literal["none", "fixed", "marginal", "attribute"]
+    scheme: Literal[
+        "none",
+        "fixed",
+        "marginal",
+        "attribute",
+        "min_revenue",
+        "min_max",
+        "min_booths",
+        "second_best",
+    ]
     classes: Names | None = None
     periods: Names | None = None
     links: Ids | None = None
+    untolled_links: Ids = Field(default_factory=list)
     tolls: TableSource = None
     per_km: NonNegative | None = None
-    cordon: Annotated[list[Cordon], BeforeValidator(_listed)] | None = None
+    cordon: Annotated[list[Cordon], BeforeValidator(listed)] | None = None
     attribute: Name | None = None
     function: Annotated[Any, AfterValidator(_points)] = None
     final_slope: NonNegative = 0.0
     label_limit: Annotated[int, Field(gt=0, le=1_000_000_000)] = 2_000_000
     tie_tolerance: Annotated[float, Field(ge=1e-12, le=1e-2)] = 1e-7
+    common_charge: bool = False
+    toll_unit: Literal["vehicle", "pce"] | None = None
+    min_toll: NonNegative = 0.0
+    max_toll: NonNegative | None = None
+    bounds: TableSource = None
+    objective: Literal["welfare", "revenue"] = "welfare"
+    emission_prices: dict[Name, NonNegative] = Field(default_factory=dict)
+    starts: Annotated[int, Field(gt=0, le=10_000)] = 6
 
     @model_validator(mode="after")
     def _something_to_charge(self) -> Self:
@@ -194,11 +211,22 @@ class PricingSection(Section):
             raise ValueError("the scheme 'fixed' needs 'tolls', 'per_km' or 'cordon'")
         if self.scheme == "attribute" and self.attribute is None:
             raise ValueError("the scheme 'attribute' needs 'attribute', such as 'length'")
+        if self.scheme == "fixed" and any(each.charge is None for each in self.cordon or []):
+            raise ValueError("the scheme 'fixed' needs a 'charge' for each cordon")
+        if self.max_toll is not None and self.max_toll < self.min_toll:
+            raise ValueError("'max_toll' is below 'min_toll'")
         return self
 
     @property
     def unused_keys(self) -> list[str]:
-        used = {"scheme", "classes", "periods", "links", *SCHEME_KEYS[self.scheme]}
+        used = {
+            "scheme",
+            "classes",
+            "periods",
+            "links",
+            "untolled_links",
+            *SCHEME_KEYS[self.scheme],
+        }
         return sorted(self.model_fields_set - used)
 
 

@@ -43,6 +43,25 @@ def trips_in(model: Any, market: Any) -> Any:
     return model.trips[market] if market in model.elastic_markets else model.demand[market]
 
 
+def worth(model: Any, problem: NetworkProblem, keys: Keys, market: int, made: float = 1.0) -> Any:
+    """Inverse demand in an elastic market, when a share of all the trips is `made`."""
+    demand, key = problem.demand, keys.markets[market]
+    if demand.exponential[market]:
+        return -pyo.log(made * model.trips[key] / model.demand[key]) / float(demand.decay[market])
+    slopes = demand.inverse_slopes
+    own = slice(*slopes.indptr[market : market + 2])
+    return sum(
+        slope * (model.demand[keys.markets[other]] - made * model.trips[keys.markets[other]])
+        for other, slope in zip(slopes.indices[own], slopes.data[own].tolist(), strict=True)
+    )
+
+
+def benefit(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
+    """The integral of inverse demand up to the trips made: those trips x their mean worth."""
+    typical = 1 / np.e if problem.demand.exponential[market] else 1 / 2
+    return model.trips[keys.markets[market]] * worth(model, problem, keys, market, typical)
+
+
 def forgone_benefit(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
     """The integral of inverse demand from the trips made up to the market's potential."""
     demand, key = problem.demand, keys.markets[market]

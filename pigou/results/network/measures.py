@@ -104,6 +104,11 @@ class Measures:
             surplus[distributed] = self.market_total(worth - self.flows.trips * spent)[distributed]
         return surplus - self.revenue
 
+    def welfare(self, emission_prices: dict[str, float]) -> float:
+        """Consumer surplus and revenue, less the priced emissions."""
+        harm = sum(price * self.emissions[name].sum() for name, price in emission_prices.items())
+        return float(self.consumer_surplus.sum() + self.revenue.sum() - harm)
+
     @cached_property
     def objective(self) -> float:
         """The value of the Pyomo models' `potential`."""

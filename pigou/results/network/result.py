@@ -15,8 +15,7 @@ from pigou.results.network import analysis, tables
 from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.measures import Measures
 from pigou.results.result import Record, Result
-
-TABLES = ("links", "class_links", "od", "paths", "totals", "tolls", "history")
+from pigou.results.writers import TABLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,8 @@ class Answer:
 class NetworkResult(Result):
     """Flows, costs and tolls on a network, with the certificate that they are an equilibrium."""
 
-    table_names: tuple[str, ...] = TABLES
+    kind = "network"
+    table_names: tuple[str, ...] = TABLES["network"]
 
     def __init__(self, problem: NetworkProblem, answer: Answer, record: Record) -> None:
         super().__init__(record)

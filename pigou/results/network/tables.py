@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, ratio
-from pigou.data.network.flows import PathSet
+from pigou.data.network.flows import USED_SHARE, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.measures import Measures
-
-# A path with less of its market than this is a solver's rounding, not a used path.
-USED_SHARE = 1e-9
 
 
 def links_table(measures: Measures) -> pd.DataFrame:

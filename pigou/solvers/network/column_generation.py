@@ -1,8 +1,6 @@
 """Solves a network model: solve, certify, add the paths that the prices call for, and repeat."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,12 +15,10 @@ from pigou.results.network.result import Answer
 from pigou.solvers.edits import Edits
 from pigou.solvers.network.fixed_point import FixedPoint
 from pigou.solvers.network.path_workspace import PathWorkspace
-from pigou.solvers.network.relaxation import Relaxation, relaxed
+from pigou.solvers.network.relaxation import Relaxation
 from pigou.solvers.network.shadow import shadow_prices
 from pigou.solvers.network.workspace import Workspace
-from pigou.solvers.run import INFEASIBLE, SOLVED, Run
-
-BackEnd = Callable[[Any, Run], str]
+from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
 
 PATIENCE = 15
 # The penalty on stray flow starts at this many times the dearest trip, and grows by this factor.
@@ -44,7 +40,7 @@ def solve_model(work: Workspace, edits: Edits, back_end: BackEnd, run: Run) -> A
         work.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     if not edits.description:
         return _Rounds(work, edits, None, back_end, run).solve()
-    with relaxed(work, edits, elastic=growing) as relaxation:
+    with Relaxation(work, edits, elastic=growing) as relaxation:
         answer = _Rounds(work, edits, relaxation, back_end, run).solve()
     if edits.objective_changed and answer.flows:
         return replace(answer, objective=pyo.value(edits.objective, exception=False))
@@ -63,6 +59,7 @@ class _Rounds:
         self.work, self.edits, self.relaxation = work, edits, relaxation
         self.back_end, self.run, self.problem = back_end, run, work.problem
         self.fixed_point = FixedPoint(work) if work.problem.program == "none" else None
+        self.aim = run
         self.tolerance = STRAY_TOLERANCE * self.problem.demand.potential.sum()
 
     def solve(self) -> Answer:
@@ -93,13 +90,16 @@ class _Rounds:
                 if not rises and self._proves_infeasible(relaxation):
                     return Answer(None, stopped=NO_FLOWS)
                 penalty, rises = penalty * PENALTY_FACTOR, rises + 1
+            elif not self.fixed_point and outcome == SOLVED and self.aim is run:
+                # Where paths tie at no flow, the back end's own tolerance says too little.
+                self.aim = run.inner("sharper", run.gap / 100, options=run.options)
             elif not self.fixed_point or run.stalled(PATIENCE):
                 return replace(answer, stopped=None if outcome == SOLVED else outcome)
 
     def _call_back_end(self) -> str:
         dual = self.work.model.dual
         dual.clear()
-        outcome = self.back_end(self.work.model, self.run)
+        outcome = self.back_end(self.work.model, self.aim)
         if self.run.interrupted:
             raise KeyboardInterrupt
         if outcome == SOLVED and self.relaxation and self.relaxation.rows and not len(dual):

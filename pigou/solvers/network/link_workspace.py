@@ -1,6 +1,7 @@
 """Between the link-based model's origin flows and paths."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -12,24 +13,35 @@ from pigou.data.network.routing import Router
 from pigou.models.network import link_based
 from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
-from pigou.solvers.network.workspace import Workspace, assign, values
+from pigou.solvers.network.workspace import Workspace
+from pigou.solvers.values import assign, values
 
-MOST_VARIABLES = 1_000_000
+MOST_VARIABLES = 2_000_000
 # Flow this small, relative to an origin's trips, is an interior point method's dust.
 DUST = 1e-13
 
 
+def origin_links(problem: NetworkProblem) -> int:
+    return (len(problem.origin_starts) - 1) * problem.shape[2]
+
+
+def refuse_if_large(problem: NetworkProblem, advice: str) -> None:
+    if (size := origin_links(problem)) > MOST_VARIABLES:
+        raise SolverError(
+            f"this model has a term for each origin and link, {size:,} in all, and its limit is "
+            f"{MOST_VARIABLES:,}; {advice}"
+        )
+
+
 class LinkWorkspace(Workspace):
     def __init__(self, problem: NetworkProblem, form: DemandForm) -> None:
-        size = (len(problem.origin_starts) - 1) * problem.shape[2]
-        if size > MOST_VARIABLES:
-            raise SolverError(
-                f"the link formulation would have {size:,} variables, and its limit is "
-                f"{MOST_VARIABLES:,}; use the path formulation"
-            )
+        refuse_if_large(problem, "use the path formulation")
         keys = Keys(problem)
         self.origins = list(link_based.origins(problem, keys))
-        super().__init__(link_based.build(problem, keys, form), problem, keys)
+        super().__init__(self.formulate(problem, keys, form), problem, keys)
+
+    def formulate(self, problem: NetworkProblem, keys: Keys, form: DemandForm) -> Any:
+        return link_based.build(problem, keys, form)
 
     def read_paths(self, trips: Floats) -> PathSet:
         """Split each origin's flows into paths. Flow that only goes in circles is left out."""

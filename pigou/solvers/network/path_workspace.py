@@ -11,7 +11,8 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.models.network import path_based
 from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
-from pigou.solvers.network.workspace import Workspace, assign, values
+from pigou.solvers.network.workspace import Workspace
+from pigou.solvers.values import assign, values
 
 
 class PathWorkspace(Workspace):

@@ -1,42 +1,23 @@
-"""The edited model as a back end gets it: every edit a priced row, and room to break the balance.
+"""The edited model as a back end gets it, with room to break the balance.
 
 The first paths may be unable to meet a side constraint. So while the path set grows, the links that
 edits touch may carry flow that is on no path, at a penalty. Their prices then draw in better paths.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Any
 
 import pyomo.environ as pyo
 
+from pigou.solvers.edit_prices import Restated
 from pigou.solvers.edits import Edits
-from pigou.solvers.network.workspace import Workspace, values
+from pigou.solvers.network.workspace import Workspace
+from pigou.solvers.values import values
 
-BLOCK = "pigou_relaxation"
 
-
-class Relaxation:
+class Relaxation(Restated):
     def __init__(self, work: Workspace, edits: Edits, elastic: bool) -> None:
-        self.model, self.edits = work.model, edits
-        self.block = block = pyo.Block(concrete=True)
-        self.model.add_component(BLOCK, block)
-        self.fixed = [(each, each.value) for each in edits.restricted if each.fixed]
-        self.bounded = [(each, each.lower, each.upper) for each in edits.restricted]
-
-        # As rows, bounds and fixed values get duals from every back end.
-        block.restrictions = pyo.ConstraintList()
-        for variable, lower, upper in self.bounded:
-            if variable.fixed:
-                block.restrictions.add(variable == variable.value)
-            own = work.baseline.bounds[variable.parent_component().local_name][variable.index()]
-            if lower is not None and lower is not own[0]:
-                block.restrictions.add(variable >= lower)
-            if upper is not None and upper is not own[1]:
-                block.restrictions.add(variable <= upper)
-            variable.unfix()
-            variable.lower, variable.upper = own
-        self.rows = [*edits.constraints, *block.restrictions.values()]
-
+        super().__init__(work, edits)
+        block = self.block
         touched = [
             key
             for (_, period, link), key in work.keys.class_links.items()
@@ -68,26 +49,11 @@ class Relaxation:
     def stray_flow(self) -> float:
         return float(values(self.block.stray.values()).sum())
 
-    def undo(self) -> None:
+    def __exit__(self, *_: Any) -> None:
         dual = self.model.dual
         for balance, stand_in in zip(self.balances, self.block.balance.values(), strict=True):
             balance.activate()
             if stand_in in dual:
                 dual[balance] = dual[stand_in]
-        for row in self.block.component_data_objects(pyo.Constraint):
-            dual.pop(row, None)
-        self.model.del_component(self.block)
+        super().__exit__()
         self.edits.objective.activate()
-        for variable, lower, upper in self.bounded:
-            variable.lower, variable.upper = lower, upper
-        for variable, value in self.fixed:
-            variable.fix(value, skip_validation=True)
-
-
-@contextmanager
-def relaxed(work: Workspace, edits: Edits, elastic: bool) -> Iterator[Relaxation]:
-    relaxation = Relaxation(work, edits, elastic)
-    try:
-        yield relaxation
-    finally:
-        relaxation.undo()

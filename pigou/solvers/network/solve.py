@@ -4,16 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from pigou.data.errors import EditError, InputError, SolverError
+from pigou.data.errors import SolverError
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network.result import Answer
-from pigou.solvers.network.start import first_flows
+from pigou.results.network.result import Answer, NetworkResult
+from pigou.solvers.network.start import first_flows, warm_start
 from pigou.solvers.registry import Solver
 from pigou.solvers.run import Run
 
 # Below this many markets Ipopt answers at once, and nothing has to be compiled.
 SMALL = 50
+
+
+def formulations(problem: NetworkProblem) -> tuple[str, ...]:
+    # Fares and distributed values of time belong to paths.
+    return ("path", "link") if problem.is_additive else ("path",)
 
 
 def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tuple[str, str]:
@@ -27,17 +32,12 @@ def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tup
     return "paths", f"there are {len(problem.demand):,} OD pairs to route"
 
 
-def build_model(problem: NetworkProblem, formulation: str, demand_form: Any, run: Run) -> Any:
+def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
     from pigou.solvers.network.link_workspace import LinkWorkspace
     from pigou.solvers.network.path_workspace import PathWorkspace
     from pigou.solvers.network.toll_time_workspace import TollTimeWorkspace
 
-    if formulation not in ("path", "link"):
-        raise InputError(f"the formulation must be 'path' or 'link', not {formulation!r}")
-    if demand_form not in ("variable", "excess"):
-        raise InputError(f"the demand form must be 'variable' or 'excess', not {demand_form!r}")
-    if formulation == "link" and not problem.is_additive:
-        raise InputError("fares and distributed values of time need the path formulation")
+    demand_form = run.options.get("demand_form", "variable")
     flows = first_flows(problem, run)
     assert flows.paths is not None
     by_path = PathWorkspace if problem.is_additive else TollTimeWorkspace
@@ -50,7 +50,17 @@ def build_model(problem: NetworkProblem, formulation: str, demand_form: Any, run
     return work.model
 
 
-def solve_problem(problem: NetworkProblem, solver: Solver, run: Run) -> Answer:
+def solve(
+    problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any
+) -> NetworkResult:
+    run.start = warm_start(start, problem)
+    if model is None and solver.takes == "model":
+        model = build(problem, "path", run)
+    answer = _by_algorithm(problem, solver, run) if model is None else _by_model(model, solver, run)
+    return NetworkResult(problem, answer, run.finish())
+
+
+def _by_algorithm(problem: NetworkProblem, solver: Solver, run: Run) -> Answer:
     flows = solver.function(problem, run)
     if not isinstance(flows, Flows):
         raise SolverError(f"{solver.name} returned {type(flows).__name__}, not pigou.Flows")
@@ -63,7 +73,7 @@ def solve_problem(problem: NetworkProblem, solver: Solver, run: Run) -> Answer:
     return Answer(flows)
 
 
-def solve_built(model: Any, solver: Solver, run: Run) -> Answer:
+def _by_model(model: Any, solver: Solver, run: Run) -> Answer:
     from pigou.solvers.network.column_generation import solve_model
 
     work = model.pigou
@@ -72,11 +82,7 @@ def solve_built(model: Any, solver: Solver, run: Run) -> Answer:
         if run.start is not None:
             work.load_flows(run.start)
         return solve_model(work, edits, solver.function, run)
-    if edits.description:
-        raise EditError(
-            f"{solver.name} would ignore {edits.description}; solve this model with ipopt or highs"
-        )
-    answer = solve_problem(work.problem, solver, run)
+    answer = _by_algorithm(work.problem, solver, run)
     model.dual.clear()
     work.load_flows(answer.flows)
     return answer

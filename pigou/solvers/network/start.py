@@ -1,5 +1,7 @@
 """Flows to start from: an earlier result's, or rough ones for a new model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -21,13 +23,7 @@ def first_flows(problem: NetworkProblem, run: Run) -> Flows:
         return _all_or_nothing(problem, np.zeros(problem.shape))
     from pigou.solvers.paths.gradient_projection import gradient_projection
 
-    rough = Run(
-        "first paths", ROUGH_GAP, run.seconds_left, threads=run.threads, progress=run.progress
-    )
-    before = run.seconds
-    with rough.watching():
-        flows = gradient_projection(problem, rough)
-    run.discount(run.seconds - before - rough.seconds)
+    flows = gradient_projection(problem, run.inner("first paths", ROUGH_GAP))
     assert flows.paths is not None
     used = np.flatnonzero(flows.paths.share > 0)
     paths = flows.paths.select(used, flows.paths.market[used], len(problem.demand))
@@ -38,6 +34,15 @@ def _all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:
     least, paths = Choice(problem, class_flow).best_paths()
     trips = problem.demand.response(problem.demand.potential, least)
     return Flows(paths.class_flow(problem, trips), trips, paths)
+
+
+def warm_start(start: Any, problem: NetworkProblem) -> Flows | None:
+    """The flows to start from, given the result that the user passed, if any."""
+    if start is None:
+        return None
+    if getattr(start, "flows", None) is None:
+        raise InputError("a warm start needs an earlier network result that has flows")
+    return carry_over(start.problem, start.flows, problem)
 
 
 def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) -> Flows:

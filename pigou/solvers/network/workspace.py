@@ -15,20 +15,19 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.models.network.demand import trips_in
 from pigou.models.network.diagonalisation import freeze
 from pigou.models.network.keys import Keys
-from pigou.solvers.edits import Baseline, Edits
+from pigou.solvers.edits import Attachment, Edits
+from pigou.solvers.values import assign, parameter, values
 
 
-class Workspace:
-    """Lives on the model as `model.pigou`, so that a clone of the model has its own."""
+class Workspace(Attachment):
+    problem: NetworkProblem
 
     # The variables that edits may use. Others would need a price for every single path.
     EDITABLE = ("link_flow", "class_flow", "trips", "excess_demand")
 
     def __init__(self, model: Any, problem: NetworkProblem, keys: Keys) -> None:
-        self.model, self.problem, self.keys = model, problem, keys
-        self.baseline = Baseline(model)
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        model.pigou = self
+        super().__init__(model, problem)
+        self.keys = keys
 
     def read_paths(self, trips: Floats) -> PathSet | None:
         raise NotImplementedError
@@ -59,13 +58,13 @@ class Workspace:
         model, problem, keys = self.model, self.problem, self.keys
         network, demand = problem.network, problem.demand
         old = network.delays.parameters
-        capacity = _parameter(
+        capacity = parameter(
             model.capacity, keys.links, old["capacity"], above=_least_capacity(network.delays)
         )
-        free_flow_time = _parameter(model.free_flow_time, keys.links, old["free_flow_time"])
-        toll = _parameter(model.toll, keys.class_links, problem.fixed_toll)
+        free_flow_time = parameter(model.free_flow_time, keys.links, old["free_flow_time"])
+        toll = parameter(model.toll, keys.class_links, problem.fixed_toll)
         least = np.where(demand.exponential, 0, -1)
-        potential = _parameter(
+        potential = parameter(
             model.demand, dict(enumerate(keys.markets)), demand.potential, above=least
         )
         if not all(
@@ -118,34 +117,6 @@ def unpriced(variable: Any) -> EditError:
         f"an edit uses '{variable.name}', which cannot be priced; "
         "write it in terms of link_flow, class_flow or trips"
     )
-
-
-def values(items: Any) -> Floats:
-    return np.array([pyo.value(each, exception=False) or 0.0 for each in items], dtype=float)
-
-
-def assign(variable: Any, value: Any) -> None:
-    if not variable.fixed:
-        variable.set_value(float(value), skip_validation=True)
-
-
-def _parameter(parameter: Any, keys: dict[Any, Any], old: Floats, above: Any = -1) -> Floats:
-    """A parameter as an array. Values must be finite, not negative, and more than `above`."""
-    new, least = old.copy(), np.broadcast_to(above, old.shape)
-    for position, key in keys.items():
-        if key in parameter:
-            value = parameter[key].value
-            if not (
-                isinstance(value, int | float | np.number)
-                and 0 <= value < np.inf
-                and value > least[position]
-            ):
-                bound = f"above {least[position]:g}" if least[position] >= 0 else "of 0 or more"
-                raise EditError(
-                    f"'{parameter[key].name}' is {value!r}, not a finite number {bound}"
-                )
-            new[position] = value
-    return new
 
 
 def _least_capacity(delays: Delays) -> Floats:

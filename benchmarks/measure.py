@@ -1,0 +1,29 @@
+"""Measures one case."""
+
+import resource
+
+import pigou
+from benchmarks.cases import SUITES
+
+# Figures that only some results have.
+EXTRAS = ("exists", "deviation", "max_toll", "gain_share", "removal_rate")
+
+
+def measure(suite: str, number: int) -> list[str]:
+    name, make, settings = list(SUITES[suite]())[number]
+    problem = make()
+    # A first short solve loads the libraries and the compiled code.
+    pigou.solve(problem, **settings | {"time_limit": 0.05, "progress": False})
+    result = pigou.solve(problem, progress=False, **settings)
+    summary, history = result.summary, result.history
+    extras = [f"{key} {summary[key]:.6g}" for key in EXTRAS if summary.get(key) is not None]
+    if suite == "value-of-time":
+        for gap in (1e-4, 1e-6):
+            seconds = history["seconds"][history["gap"] <= gap]
+            extras += [f"{gap:.0e} at {seconds.min():.2f} s"] * bool(len(seconds))
+    if suite == "corridor":
+        extras.append(f"residual {summary['certificate']['demand_residual']:.0e}")
+    extras += [summary["status"]] * (summary["status"] != "converged")
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    figures = f"{summary['gap']:.0e}", f"{summary['solve_seconds']:.2f}", f"{megabytes:,.0f}"
+    return [name, summary["solver"], *figures, ", ".join(extras)]

@@ -1,0 +1,1 @@
+"""A single bottleneck, its commuters and its step tolls."""

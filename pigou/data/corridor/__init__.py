@@ -1,0 +1,1 @@
+"""Parallel roads in the morning peak, with their commuters and tolls."""

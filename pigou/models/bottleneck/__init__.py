@@ -1,0 +1,1 @@
+"""Formulations of the bottleneck equilibrium and its step tolls."""

@@ -1,0 +1,1 @@
+"""Formulations of the corridor equilibrium and its toll design."""

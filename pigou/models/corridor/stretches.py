@@ -1,0 +1,199 @@
+"""Any corridor equilibrium, and the toll design, as a program with equilibrium constraints.
+
+Each road and side is a row of stretches, each kept for one group and free to be empty. Flow is
+integrated over a stretch in closed form, so there is no time grid. The solver rewrites the block
+`order` if some group would rather arrive where it has no stretch.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
+
+from pigou.data.corridor.ladder import Ladder, State
+from pigou.data.corridor.problem import SIDES, CorridorProblem
+from pigou.models.corridor.common import add_commuters
+
+
+class Stretch(NamedTuple):
+    road: int
+    side: int
+    number: int  # from the edge of the peak inward
+    group: int
+    rung: int  # of the ladder at its inner end, which matters only with chords
+
+
+def build(problem: CorridorProblem) -> Any:
+    model = pyo.ConcreteModel("corridor equilibrium, by stretch")
+    add_commuters(model, problem)
+    model.trip_cost = pyo.Var(model.groups)
+    model.toll_value_of_time = pyo.Var(model.roads)
+    model.road_charge = pyo.Var(model.roads, initialize=0.0)
+    model.road_charge.fix()
+    lowest, start = problem.design_range
+    given = problem.toll_value_of_time
+    for road, variable in enumerate(model.toll_value_of_time.values()):
+        variable.value = float((start if given is None else given)[road])
+        variable.setlb(min(float(lowest[road]), variable.value))
+        variable.fixed = given is not None
+
+    model.order = pyo.Block()
+    model.revenue, model.emission_cost = pyo.Expression(initialize=0), pyo.Expression(initialize=0)
+
+    @model.Expression()
+    def travel_cost(m: Any) -> Any:
+        """The sum of demand x trip cost - revenue."""
+        return sum(m.demand[group] * m.trip_cost[group] for group in m.groups) - m.revenue
+
+    @model.Objective()
+    def system_cost(m: Any) -> Any:
+        """Travel cost, and emission cost if the toll is environmental."""
+        return m.travel_cost + (m.emission_cost if problem.scheme == "environmental" else 0)
+
+    return model
+
+
+def set_order(model: Any, problem: CorridorProblem, stretches: list[Stretch]) -> None:
+    order = model.order
+    for component in list(order.component_objects(descend_into=False)):
+        order.del_component(component)
+    keys = [key_of(problem, each) for each in stretches]
+    order.stretches = pyo.Set(initialize=keys)
+    for name in ("commuters", "saturation", "hours", "lead", "excess_cost"):
+        order.add_component(name, pyo.Var(keys, within=pyo.NonNegativeReals, initialize=0.0))
+    order.toll = pyo.Var(keys, initialize=0.0)
+    for name, doc in (
+        ("emission_toll", "The toll and the saturation at the inner end lie on the ladder."),
+        ("count", "Penalty x commuters = the rise in burden over the stretch."),
+        ("duration", "Penalty x hours = the rise in weight x delay + toll over the stretch."),
+        ("timing", "Lead = the next stretch's lead + its hours."),
+        ("cost", "Excess cost = the group's cost in the stretch - its trip cost."),
+    ):
+        order.add_component(name, pyo.Constraint(keys, doc=doc))
+
+    totals: dict[Any, list[Any]] = defaultdict(list)
+    revenue, emission_cost = [], []
+    for stretch, key in zip(stretches, keys, strict=True):
+        road, side, number = key
+        ladder, group = problem.ladders[stretch.road], problem.groups[stretch.group]
+        capacity = float(problem.zeta[stretch.road]) * model.capacity[road]
+        if not number:
+            outer, foot = (
+                State(0, 0, float(ladder.emission_cost[0]), float(ladder.toll[0]), 0, 0),
+                0,
+            )
+            saturation = 0.0
+        inner = _inner_end(order, key, ladder, capacity, stretch.rung)
+        time = float(problem.value_of_time[stretch.group])
+        penalty = float(problem.penalty[stretch.side, stretch.group])
+        rate = problem.kappa * model.toll_value_of_time[road]
+        weight = time + rate
+        rise = ladder.burden(inner, weight) - ladder.burden(outer, weight)
+        order.count[key] = order.commuters[key] == rise / penalty
+        dearer = weight * (inner.delay - outer.delay) + inner.toll - outer.toll
+        order.duration[key] = penalty * order.hours[key] == dearer
+        following = road, side, number + 1
+        if following in order.stretches:
+            order.timing[key] = order.lead[key] == order.lead[following] + order.hours[following]
+        else:
+            order.lead[key].fix(0)
+        base = model.fixed_cost[road] + model.road_charge[road] + time * ladder.free_flow_time
+        cost = base + weight * inner.delay + inner.toll + penalty * order.lead[key]
+        order.cost[key] = order.excess_cost[key] == cost - model.trip_cost[group]
+        totals[group, road, side].append(order.commuters[key])
+
+        # With many groups the stretches are short, except for the first, where flow starts.
+        count = 10 if len(problem.groups) <= 8 else 3 if number else 6
+        ends = saturation, order.saturation[key]
+        nodes = (
+            _exact_nodes(ladder, *ends, count)
+            if ladder.exact
+            else _chord_nodes(ladder, *ends, outer, inner, foot, stretch.rung)
+        )
+        for state in nodes:
+            some = capacity * state.flow * (weight * state.delay_rise + state.toll_rise) / penalty
+            revenue.append(some * (rate * state.delay + state.toll))
+            emission_cost.append(some * state.emission_cost)
+        revenue.append(model.road_charge[road] * order.commuters[key])
+        outer, foot, saturation = inner, stretch.rung, order.saturation[key]
+
+    @order.Constraint(model.groups, model.roads, model.sides)
+    def total(_: Any, *key: str) -> Any:
+        """A group's commuters on a road and side = the sum over its stretches."""
+        return model.commuters[key] == sum(totals[key])
+
+    order.cheapest = Complementarity(
+        keys,
+        rule=lambda b, *key: complements(b.commuters[key] >= 0, b.excess_cost[key] >= 0),
+        doc="A stretch has commuters, or an excess cost, but not both.",
+    )
+    model.revenue.expr, model.emission_cost.expr = sum(revenue), sum(emission_cost)
+
+
+def key_of(problem: CorridorProblem, stretch: Stretch) -> tuple[str, str, int]:
+    return problem.roads[stretch.road], SIDES[stretch.side], stretch.number
+
+
+def _inner_end(order: Any, key: Any, ladder: Ladder, capacity: Any, rung: int) -> State:
+    saturation, toll = order.saturation[key], order.toll[key]
+    delay = ladder.length * saturation**ladder.kappa
+    if not ladder.charged:
+        toll.fix(0)
+        return State(delay, capacity * saturation, 0, toll, 0, 0)
+    if ladder.exact:
+        cost, marginal, _ = ladder.emissions(delay, pyo.exp)
+        order.emission_toll[key] = toll == marginal
+    elif ladder.delay[rung] == ladder.delay[rung + 1]:
+        cost = float(ladder.emission_cost[rung])
+        order.emission_toll[key] = delay == float(ladder.delay[rung])
+    else:
+        cost = _on_chord(ladder, ladder.emission_cost, rung, delay)
+        order.emission_toll[key] = toll == _on_chord(ladder, ladder.toll, rung, delay)
+    return State(delay, capacity * saturation, cost, toll, 0, 0)
+
+
+def _on_chord(ladder: Ladder, values: Any, rung: int, delay: Any) -> Any:
+    slope = (values[rung + 1] - values[rung]) / (ladder.delay[rung + 1] - ladder.delay[rung])
+    return float(values[rung]) + float(slope) * (delay - float(ladder.delay[rung]))
+
+
+def _nodes(ladder: Ladder, low: Any, high: Any, count: int) -> list[tuple[Any, Any, Any]]:
+    """Gauss-Legendre nodes between two saturations: saturation, delay, and the delay covered."""
+    nodes = []
+    for node, share in np.transpose(np.polynomial.legendre.leggauss(count)).tolist():
+        at = low + (high - low) * (1 + node) / 2
+        rise = ladder.length * ladder.kappa * at ** (ladder.kappa - 1)
+        nodes.append((at, ladder.length * at**ladder.kappa, rise * (high - low) * share / 2))
+    return nodes
+
+
+def _exact_nodes(ladder: Ladder, low: Any, high: Any, count: int) -> list[State]:
+    states = []
+    for at, delay, covered in _nodes(ladder, low, high, count):
+        cost, marginal, rise = ladder.emissions(delay, pyo.exp)
+        toll, toll_rise = (marginal, rise * covered) if ladder.charged else (0, 0)
+        states.append(State(delay, at, cost, toll, covered, toll_rise))
+    return states
+
+
+def _chord_nodes(
+    ladder: Ladder, low: Any, high: Any, outer: State, inner: State, foot: int, head: int
+) -> list[State]:
+    states, knots = [], (ladder.flow(ladder.delay) / ladder.capacity).tolist()
+    for rung in range(foot, head + 1):
+        if knots[rung] == knots[rung + 1]:
+            start = outer.toll if rung == foot else float(ladder.toll[rung])
+            stop = inner.toll if rung == head else float(ladder.toll[rung + 1])
+            delay, cost = float(ladder.delay[rung]), float(ladder.emission_cost[rung])
+            states.append(State(delay, knots[rung], cost, (start + stop) / 2, 0, stop - start))
+            continue
+        ends = low if rung == foot else knots[rung], high if rung == head else knots[rung + 1]
+        slope = float(np.diff(ladder.toll)[rung] / np.diff(ladder.delay)[rung])
+        for at, delay, covered in _nodes(ladder, *ends, 6):
+            cost, toll = (
+                _on_chord(ladder, each, rung, delay) for each in (ladder.emission_cost, ladder.toll)
+            )
+            states.append(State(delay, at, cost, toll, covered, slope * covered))
+    return states

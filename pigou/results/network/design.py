@@ -1,0 +1,75 @@
+"""The result of a toll design: the equilibrium under its tolls, and how it compares."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.arrays import ratio
+from pigou.data.network.flows import Flows
+from pigou.data.network.problem import NetworkProblem
+from pigou.results.network import tables
+from pigou.results.network.measures import Measures
+from pigou.results.network.result import Answer, NetworkResult
+from pigou.results.result import Record
+
+# A gain below this share of what travel costs is rounding.
+NO_GAIN = 1e-10
+# A link is missed if its flow is off by this share of the mean flow.
+MISSED = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What a design adds to the equilibrium under its tolls."""
+
+    untolled: Flows
+    optimum: Flows
+    figures: dict[str, Any]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    emission_prices: dict[str, float] = field(default_factory=dict)
+
+
+class DesignResult(NetworkResult):
+    """`problem` is the equilibrium problem with the designed tolls in it."""
+
+    def __init__(
+        self, problem: NetworkProblem, answer: Answer, record: Record, design: Design
+    ) -> None:
+        super().__init__(problem, answer, record)
+        untolled, optimum = (
+            Measures(problem.undesigned, each) for each in (design.untolled, design.optimum)
+        )
+        self._others = untolled, optimum
+        base, best, own = (
+            each.welfare(design.emission_prices) for each in (untolled, optimum, self._measures)
+        )
+        possible = best - base if abs(best - base) > NO_GAIN * abs(base) else 0.0
+        after = {name: self.summary.pop(name) for name in ("certificate", "time_unit", "notes")}
+        self.summary |= {
+            **design.figures,
+            "welfare_gain": own - base,
+            "first_best_gain": best - base,
+            "gain_share": float(ratio(own - base, possible)),
+            **after,
+        }
+        self.__dict__.update(design.tables)
+        self.table_names += (*design.tables, "missed_links")
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """As for any equilibrium, with the flows without the design and at the optimum."""
+        untolled, optimal = (each.link_flow.ravel() for each in self._others)
+        return tables.links_table(self._measures).assign(
+            untolled_flow=untolled, optimal_flow=optimal
+        )
+
+    @cached_property
+    def missed_links(self) -> pd.DataFrame:
+        """The links whose flow is not the optimum's, the furthest off first."""
+        links = self.links[["link_id", "from_node", "to_node", "period", "flow", "optimal_flow"]]
+        links = links.assign(difference=links["flow"] - links["optimal_flow"])
+        missed = links[np.abs(links["difference"]) > MISSED * links["optimal_flow"].mean()]
+        return missed.sort_values("difference", key=abs, ascending=False, ignore_index=True)

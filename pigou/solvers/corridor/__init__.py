@@ -1,0 +1,1 @@
+"""Solving corridor problems."""

@@ -1,0 +1,123 @@
+"""Solves a corridor for its trip costs, by Newton's method or by BFGS, and designs its tolls."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pigou.data.arrays import Floats
+from pigou.data.compiled import watching_compilation
+from pigou.data.corridor.problem import Arrivals, CorridorProblem
+from pigou.data.corridor.profile import Profile
+from pigou.results.corridor.result import system_costs
+from pigou.solvers import clearing
+from pigou.solvers.corridor.retrieval import CorridorAuction, as_arrivals
+from pigou.solvers.run import Run
+
+# The design's central differences step by this share of the mean value of time.
+DIFFERENCE = 1e-4
+DESIGN_GAP = 1e-11
+MOST_DESIGN_STEPS = 100
+
+
+def newton(problem: CorridorProblem, run: Run) -> Arrivals:
+    return _solve(problem, run, clearing.newton)
+
+
+def bfgs(problem: CorridorProblem, run: Run) -> Arrivals:
+    return _solve(problem, run, clearing.bfgs)
+
+
+def _solve(problem: CorridorProblem, run: Run, method: clearing.Method) -> Arrivals:
+    with watching_compilation(run.announce, run.discount):
+        cost = run.start
+        if problem.toll_value_of_time is None:
+            problem, cost = _design(problem, run, method)
+        return as_arrivals(equilibrium(problem, run, method, cost)[0])
+
+
+def equilibrium(
+    problem: CorridorProblem, run: Run, method: clearing.Method, cost: Floats | None = None
+) -> tuple[list[Profile], Floats]:
+    """The profiles and the trip costs, from earlier trip costs if those are near enough."""
+    auction = CorridorAuction(problem, np.zeros(0) if cost is None else cost)
+    # Equal ratios leave the order open, so tilt them apart by less and less.
+    last = np.ceil(-np.log10(max(run.gap / 10, 1e-12)))
+    tie_breaks = 10.0 ** -np.arange(1, max(last, 3) + 1) if auction.has_ties else np.zeros(1)
+    auction.tie_break = tie_breaks[0]
+    none = np.zeros(len(problem.demand))
+    if cost is None or tie_breaks[0] or np.mean(auction.retrieve(none)[0] <= 0) > 0.2:
+        auction.cost = _first_costs(problem, auction.penalty)
+    stages = clearing.easing(auction, tie_breaks, method, run.gap / 10, run)
+    return [(auction.profiles(shift), auction.cost + shift) for shift in stages][-1]
+
+
+def _first_costs(problem: CorridorProblem, penalty: Floats) -> Floats:
+    """Costs at which all arrive early on the widest road, each in its turn, so none is left out."""
+    road = int(np.argmax([each.capacity for each in problem.ladders]))
+    ladder, weight = problem.ladders[road], problem.weight[road]
+    order = np.argsort(penalty[0] / weight)
+    share = problem.demand[order] / (2 * len(problem.roads))
+    pressure = np.cumsum((penalty[0] / weight)[order] * share)
+    kappa = problem.kappa
+    scaled = pressure * (kappa + 1) / (ladder.capacity * ladder.length * kappa)
+    delay = ladder.length * scaled ** (kappa / (kappa + 1))
+    position = np.interp(np.append(0, delay), ladder.delay, np.arange(len(ladder.delay)))
+    ends = ladder.at(position)
+    hours = (weight[order] * np.diff(ends.delay) + np.diff(ends.toll)) / penalty[0, order]
+    lead = np.cumsum(hours[::-1])[::-1] - hours
+    cost = problem.base_cost[road].copy()
+    cost[order] += weight[order] * ends.delay[1:] + ends.toll[1:] + penalty[0, order] * lead
+    return cost
+
+
+def _settled(run: Run) -> bool:
+    return min(gap for _, gap in run.history[-5:]) <= 1e-7
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+def _design(
+    problem: CorridorProblem, run: Run, method: clearing.Method
+) -> tuple[CorridorProblem, Floats | None]:
+    """The outer BFGS, over the toll's values of time, on central differences."""
+    lowest, start = problem.design_range
+    size, cost = start.mean(), run.start
+    best, least = start, np.inf
+
+    def system_cost(scaled: Floats) -> float:
+        nonlocal cost, best, least
+        if run.limit_reached:
+            raise _OutOfTimeError
+        charged, inner = problem.charging(scaled * size), run.inner("equilibrium", DESIGN_GAP)
+        profiles, cost = equilibrium(charged, inner, method, cost)
+        if not _settled(inner):
+            profiles, cost = equilibrium(charged, inner, method)
+        value = system_costs(charged, profiles)["objective"]
+        if not _settled(inner):
+            run.unproven = "an equilibrium within the design did not converge"
+        elif value < least:
+            best, least = scaled * size, value
+        return value
+
+    def loss(scaled: Floats) -> tuple[float, Floats]:
+        steps = DIFFERENCE * np.eye(len(scaled))
+        slope = [system_cost(scaled + step) - system_cost(scaled - step) for step in steps]
+        return system_cost(scaled) / unit, np.array(slope) / (2 * DIFFERENCE * unit)
+
+    try:
+        unit = system_cost(start / size) / 100
+        found = minimize(
+            loss,
+            start / size,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(each / size + DIFFERENCE, None) for each in lowest],
+            options={"maxiter": MOST_DESIGN_STEPS, "ftol": 1e-12, "gtol": 1e-5, "maxls": 8},
+            callback=lambda _: run.show(f"design, system cost {least:,.2f}"),
+        )
+        if found.nit >= MOST_DESIGN_STEPS:
+            run.unproven = f"the design was still improving after {MOST_DESIGN_STEPS} steps"
+    except _OutOfTimeError:
+        run.unproven = run.limit_reached
+    return problem.charging(best), cost

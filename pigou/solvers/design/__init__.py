@@ -1,0 +1,1 @@
+"""Designing tolls on a network."""

@@ -1,0 +1,97 @@
+"""A search for second-best charges over warm-started solves by the path engine."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+from pigou.data.arrays import Floats, ratio
+from pigou.data.network.choice import Choice
+from pigou.data.network.flows import Flows
+from pigou.data.network.problem import NetworkProblem
+from pigou.results.network.measures import Measures
+from pigou.solvers.design.sensitivity import aim_and_gradient
+from pigou.solvers.design.yardsticks import SEARCH_SHARE, Yardsticks, equilibrium
+from pigou.solvers.run import Run
+
+SEARCH_GAP = 1e-10
+# Without a `max_toll`, a charge may be this many times the dearest trip's marginal cost.
+REACH = 3
+MOST_STEPS = 200
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+class Ground:
+    """Where to search: the bounds, a typical size for the charges, and the starting points."""
+
+    def __init__(self, yardsticks: Yardsticks) -> None:
+        problem, optimum = yardsticks.problem, yardsticks.optimum
+        self.charges = charges = problem.charges
+        assert charges is not None
+        money = problem.money_per_time[problem.demand.vehicle_class]
+        social = money * Choice(problem.system_optimum, optimum.class_flow).least_costs()
+        self.trip_cost = float(np.average(social, weights=problem.demand.potential)) or 1.0
+        self.total_cost = self.trip_cost * float(problem.demand.potential.sum())
+        self.lower = charges.lower
+        open_ended = np.isinf(charges.upper)
+        self.upper = np.where(open_ended, self.lower + REACH * social.max(), charges.upper)
+
+        marginal = problem.system_optimum.marginal_toll(optimum.class_flow).ravel()
+        vehicles = optimum.class_flow.ravel() + 1e-9
+        self.marginal = ratio(charges.levy @ (vehicles * marginal), charges.levy**2 @ vehicles, 0)
+
+    def starts(self) -> Floats:
+        """Low charges, the marginal tolls, then points spread up to the cost of a mean trip."""
+        assert self.charges is not None
+        room = np.minimum(self.upper - self.lower, self.trip_cost)
+        spread = qmc.Halton(len(room), seed=0).random(self.charges.starts) ** 2
+        points = np.vstack([self.lower + 1e-3 * room, self.marginal, self.lower + spread * room])
+        return np.clip(points[: self.charges.starts], self.lower, self.upper)
+
+
+def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None]:
+    """The best charges found, and why the search fell short, if it did."""
+    problem, ground = yardsticks.problem, Ground(yardsticks)
+    stop = run.seconds + SEARCH_SHARE * run.seconds_left
+    flows, best, most = yardsticks.untolled, ground.lower, -np.inf
+    # The aim is measured from the untolled equilibrium, in thousandths of what travel costs.
+    zero, unit = true_aim(problem, 0 * best, flows), 1e-3 * ground.total_cost
+    size = ground.trip_cost / 10
+
+    def loss(scaled: Floats) -> tuple[float, Floats]:
+        nonlocal flows, best, most
+        if run.seconds > stop or run.limit_reached:
+            raise _OutOfTimeError
+        amounts = np.clip(scaled * size, ground.lower, ground.upper)
+        flows, gap = equilibrium(problem.charging(amounts), run, SEARCH_GAP, flows)
+        run.record(gap)
+        # Bands make true emissions jump, so climb on smooth ones but keep the truly best.
+        if gap <= 100 * SEARCH_GAP and (true := true_aim(problem, amounts, flows)) > most:
+            best, most = amounts, true
+        aim, gradient = aim_and_gradient(problem, amounts, flows)
+        return (zero - aim) / unit, -gradient * size / unit
+
+    bounds = np.column_stack([ground.lower, ground.upper]) / size
+    options = {"maxiter": MOST_STEPS, "ftol": 1e-8, "gtol": 1e-5, "maxls": 12}
+    try:
+        loss(ground.lower / size)
+        ends = [
+            minimize(
+                loss, start / size, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            )
+            for start in ground.starts()
+        ]
+    except _OutOfTimeError:
+        return best, run.limit_reached or f"the time limit of {run.time_limit:g} s was reached"
+    settled = min(ends, key=lambda end: end.fun).nit < MOST_STEPS
+    return best, None if settled else f"the search was still climbing after {MOST_STEPS} steps"
+
+
+def true_aim(problem: NetworkProblem, amounts: Floats, flows: Flows) -> float:
+    assert problem.charges is not None
+    measures = Measures(problem.charging(amounts), flows)
+    if problem.charges.objective == "revenue":
+        return float(measures.revenue.sum())
+    return measures.welfare(problem.charges.emission_prices)

@@ -1,0 +1,173 @@
+"""Whether a toll on a trip's attribute can bring about the optimum."""
+
+from itertools import product
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import pigou
+from tests.problems import (
+    MARGINAL,
+    parallel_links,
+    random_links,
+    random_trips,
+    seeds,
+    simple_paths,
+    solved,
+)
+
+BY_LENGTH = {"scheme": "attribute", "attribute": "length"}
+
+
+def by_hand(lengths, vehicles=None):
+    links = [
+        {"delay": "polynomial", "free_flow_time": time, "a1": slope, "length": length}
+        for time, slope, length in zip((1, 2), (1, 0), lengths, strict=True)
+    ]
+    return parallel_links(links, vehicles=vehicles, pricing=BY_LENGTH)
+
+
+def charged(problem, result):
+    return solved(pigou.vary(problem, {"pricing.function": result.curve}), "paths", 1e-12)
+
+
+@pytest.mark.parametrize("formulation", [None, "milp", "least_revenue"])
+def test_a_curve_exists_when_the_congested_road_is_the_longer(formulation):
+    problem = by_hand((2, 1))
+    result = solved(pigou.build(problem, formulation=formulation) if formulation else problem)
+    assert (result.summary["exists"], result.summary["deviation"]) == (True, pytest.approx(0))
+    assert result.summary["revenue"] == pytest.approx(0.25, abs=1e-12)
+    assert result.curve.to_numpy() == pytest.approx(np.array([[1, 0], [2, 0.5]]), abs=1e-12)
+
+
+def test_none_exists_when_it_is_the_shorter():
+    result = solved(by_hand((1, 2)))
+    assert (result.summary["exists"], result.summary["deviation"]) == (False, pytest.approx(1))
+    assert (result.summary["gain_share"], len(result.missed_links)) == (pytest.approx(0), 2)
+    least = pigou.solve(pigou.build(by_hand((1, 2)), formulation="least_revenue")).summary
+    assert (least["status"], least["exists"]) == ("infeasible", False)
+
+
+def test_the_lpcc_finds_a_curve_but_cannot_rule_one_out():
+    found = solved(by_hand((2, 1)), "ipopt", 1e-8).summary
+    assert (found["exists"], found["local"], found["gain_share"]) == (True, True, pytest.approx(1))
+    stuck = pigou.solve(by_hand((1, 2)), "ipopt").summary
+    assert (stuck["exists"], stuck["status"]) == (None, "not_converged")
+    assert stuck["deviation"] == pytest.approx(1)
+
+
+def small_problem(seed, attribute="length", **more):
+    random = np.random.default_rng(seed)
+    links = random_links(random, 4).drop(columns="toll").assign(delay="bpr", power=2)
+    # Quick roads tend to be long, or few paths would be eligible.
+    links["length"] = (11 - links["free_flow_time"] + random.uniform(0, 2, len(links))).round() / 10
+    trips = random_trips(random, 4, 3).query("origin != destination")
+    trips = (
+        trips.assign(demand=4 * trips["demand"])
+        if len(trips)
+        else [{"origin": 1, "destination": 2, "demand": 500}]
+    )
+    pricing = {"pricing": BY_LENGTH | {"attribute": attribute}}
+    return pigou.load(links, trips, overrides=pricing | more), links
+
+
+def exhaustive(problem, links):
+    """The least deviation, and the least revenue with none, over every set of cheapest paths."""
+    optimum = solved(pigou.vary(problem, MARGINAL), "paths", 1e-13)
+    time, flow, od = optimum.links["time"].to_numpy(), optimum.links["flow"].to_numpy(), optimum.od
+    paths = []
+    for pair, (origin, destination) in enumerate(zip(od["origin"], od["destination"], strict=True)):
+        every = [
+            np.isin(range(len(links)), path) for path in simple_paths(links, origin, destination)
+        ]
+        figures = [(time @ path, round(links["length"] @ path, 9)) for path in every]
+        paths += [
+            (pair, path, t, g)
+            for path, (t, g) in zip(every, figures, strict=True)
+            if not any(other < t - 1e-7 and amount <= g for other, amount in figures)
+        ]
+    pair, incidence, cost, amount = map(np.array, zip(*paths, strict=True))
+    owns = pair[:, None] == np.arange(len(od))
+    levels, level = np.unique(amount, return_inverse=True)
+    # The variables are the curve's rises, then the trip costs.
+    excess = np.hstack([level[:, None] >= np.arange(len(levels)), -1.0 * owns])
+    least, revenue, eye = np.inf, np.inf, np.eye(len(links))
+    for used in map(np.array, product([False, True], repeat=len(paths))):
+        if not owns[used].any(axis=0).all():
+            continue
+        tolls = linprog(
+            np.append(0 * levels, od["demand"]),
+            np.vstack([-excess, excess[used]]),
+            np.append(cost, 1e-7 - cost[used]),
+        )
+        if tolls.status == 0:
+            flows = linprog(
+                np.append(np.zeros(used.sum()), np.ones(2 * len(links))),
+                A_eq=np.block(
+                    [
+                        [incidence[used].T, eye, -eye],
+                        [owns[used].T, np.zeros((len(od), 2 * len(links)))],
+                    ]
+                ),
+                b_eq=np.append(flow, od["demand"]),
+            )
+            least = min(least, flows.fun)
+            revenue = min(revenue, tolls.fun - flow @ time) if flows.fun < 1e-4 else revenue
+    return least, revenue
+
+
+def test_the_milp_matches_exhaustive_search():
+    answers = []
+    for seed in range(30):
+        problem, links = small_problem(seed)
+        result = solved(problem)
+        least, revenue = exhaustive(problem, links)
+        assert result.summary["deviation"] == pytest.approx(least, abs=1e-3), seed
+        assert result.summary["exists"] == (least < 1e-4)
+        if result.summary["exists"]:
+            assert result.summary["revenue"] == pytest.approx(revenue, abs=1e-2), seed
+        answers.append((result.summary["exists"], result.summary["revenue"] > 1))
+    assert {(True, True), (False, True), (False, False)} <= set(answers)
+
+
+@settings(max_examples=25)
+@given(seeds, st.sampled_from(["length", "emissions", "time"]), st.booleans())
+def test_a_curve_that_exists_reproduces_the_optimum(seed, attribute, elastic):
+    more = {"classes.car.elasticity": {"form": "exponential", "gamma": 1.0}} if elastic else {}
+    problem, _ = small_problem(seed, attribute, **more)
+    result = solved(problem, gap=1e-8)
+    optimal = result.links["optimal_flow"].to_numpy()
+    if result.summary["exists"]:
+        assert charged(problem, result).links["flow"].to_numpy() == pytest.approx(optimal, abs=0.01)
+    else:
+        assert result.summary["gain_share"] < 1 - 1e-7
+    if elastic:
+        milp = solved(pigou.build(problem, formulation="milp"), gap=1e-8)
+        assert milp.summary["exists"] == result.summary["exists"]
+
+
+def test_the_example():
+    problem = pigou.example("distance-toll")
+    result = solved(problem)
+    assert (result.summary["exists"], len(result.missed_links)) == (True, 0)
+    time = solved(pigou.vary(problem, MARGINAL)).summary["total_travel_time"]
+    assert charged(problem, result).summary["total_travel_time"] == pytest.approx(time)
+
+
+def test_a_cap_on_the_toll_is_honoured():
+    model = pigou.build(pigou.example("distance-toll"))
+    model.cap = pyo.Constraint(model.levels, rule=lambda m, level: m.toll[level] <= 1)
+    result = solved(model)
+    assert (result.summary["exists"], result.curve["toll"].max() <= 1) == (False, True)
+
+
+def test_without_time_the_answer_is_undecided():
+    summary = pigou.solve(
+        pigou.example("city", overrides={"pricing": BY_LENGTH}), time_limit=1e-3
+    ).summary
+    assert (summary["exists"], summary["status"]) == (None, "not_converged")
+    assert summary["deviation_bound"] <= summary["deviation"]
