@@ -1,13 +1,17 @@
-"""Each case makes a problem or a model, and says how to solve it."""
+"""Each case makes a problem or a model, and says how to solve it, or times itself."""
 
+import shutil
+import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import pigou
-from benchmarks.networks import CHICAGO, FIVE, file, network
+from benchmarks.networks import CHICAGO, FIVE, file, gravity, network
 
 UNIFORM = {"distribution": "uniform", "low": 6, "high": 30}
 ELASTIC = {"classes.car.elasticity": {"form": "exponential", "gamma": 0.3}}
@@ -131,9 +135,7 @@ def link_tolls() -> Iterator:
         # Ten miles round the busiest zone; the coordinates are in feet.
         centre = roads.coordinates[roads.node_ids.get_loc(17)]
         inside = roads.node_ids[np.hypot(*(roads.coordinates - centre).T) < 52800].tolist()
-        return network(
-            CHICAGO, pricing={"scheme": "second_best", "cordon": {"nodes": inside}}, **ELASTIC
-        )
+        return network(CHICAGO, pricing={"scheme": "second_best", "cordon": {"nodes": inside}})
 
     yield (
         "Anaheim, least revenue",
@@ -143,7 +145,38 @@ def link_tolls() -> Iterator:
     yield f"{CHICAGO}, best cordon charge", cordon, {}
 
 
+def reading() -> Iterator:
+    def million_pairs(suffix: str):
+        zones, folder = np.arange(1, 1001), Path(tempfile.mkdtemp())
+        ring = pd.DataFrame({"from_node": zones, "to_node": np.roll(zones, 1), "free_flow_time": 1})
+        trips = gravity(np.random.default_rng(0).random((1000, 2)), 999_000, 1e7).round(4)
+        path = folder / f"trips{suffix}"
+        if suffix == ".csv":
+            trips.to_csv(path, index=False)
+        else:
+            entries = trips["destination"].astype(str) + " : " + trips["demand"].astype(str) + ";"
+            blocks = entries.groupby(trips["origin"]).agg(" ".join)
+            path.write_text("".join(f"Origin {zone}\n{text}\n" for zone, text in blocks.items()))
+        began = time.perf_counter()
+        pigou.load(ring.assign(capacity=1), path)
+        seconds = time.perf_counter() - began
+        shutil.rmtree(folder)
+        return seconds
+
+    for suffix in (".csv", ".tntp"):
+        yield f"load 999,000 OD pairs from {suffix}", partial(million_pairs, suffix), None
+
+
 SUITES = {
     each.__name__.replace("_", "-"): each
-    for each in (equilibrium, classes, value_of_time, attribute, corridor, bottleneck, link_tolls)
+    for each in (
+        equilibrium,
+        classes,
+        value_of_time,
+        attribute,
+        corridor,
+        bottleneck,
+        link_tolls,
+        reading,
+    )
 }

@@ -11,6 +11,8 @@ EXTRAS = ("exists", "deviation", "max_toll", "gain_share", "removal_rate")
 
 def measure(suite: str, number: int) -> list[str]:
     name, make, settings = list(SUITES[suite]())[number]
+    if settings is None:
+        return [name, "", "", f"{make():.2f}", "", ""]
     problem = make()
     # A first short solve loads the libraries and the compiled code.
     pigou.solve(problem, **settings | {"time_limit": 0.05, "progress": False})

@@ -9,7 +9,7 @@ untolled = pigou.solve(city)
 tolled = pigou.solve(pigou.vary(city, {"pricing.scheme": "marginal"}), start=untolled)
 
 
-def figures(result: pigou.NetworkResult) -> dict[str, str]:
+def figures(result: pigou.Result) -> dict[str, str]:
     summary = result.summary
     return {
         "status": summary["status"],

@@ -12,33 +12,41 @@ if TYPE_CHECKING:
     from pigou.data.network.discretise import discretise
     from pigou.data.network.flows import Flows
     from pigou.data.network.problem import NetworkProblem
-    from pigou.results.network.result import NetworkResult
     from pigou.results.result import Result
+    from pigou.results.saved import load_result
     from pigou.solvers.api import build, solve
+    from pigou.solvers.export import export
     from pigou.solvers.registry import register_solver
     from pigou.solvers.run import Run
+    from pigou.studies.compare import Comparison, compare, compare_policies
+    from pigou.studies.sweep import sweep
 
 __all__ = [
     "Arrivals",
     "BottleneckProblem",
+    "Comparison",
     "CorridorProblem",
     "EditError",
     "Flows",
     "InputError",
     "NetworkProblem",
-    "NetworkResult",
     "PigouError",
     "Result",
     "Run",
     "SolverError",
     "Timetable",
     "build",
+    "compare",
+    "compare_policies",
     "discretise",
     "example",
+    "export",
     "generate_city",
     "load",
+    "load_result",
     "register_solver",
     "solve",
+    "sweep",
     "vary",
 ]
 
@@ -52,11 +60,14 @@ _HOMES = {
     "data.network.discretise": ("discretise",),
     "data.network.flows": ("Flows",),
     "data.network.problem": ("NetworkProblem",),
-    "results.network.result": ("NetworkResult",),
     "results.result": ("Result",),
+    "results.saved": ("load_result",),
     "solvers.api": ("build", "solve"),
+    "solvers.export": ("export",),
     "solvers.registry": ("register_solver",),
     "solvers.run": ("Run",),
+    "studies.compare": ("Comparison", "compare", "compare_policies"),
+    "studies.sweep": ("sweep",),
 }
 
 

@@ -36,61 +36,168 @@ def main(
     pass
 
 
+Files = Annotated[
+    list[Path] | None, typer.Argument(metavar="[SCENARIO.toml | NET TRIPS]", show_default=False)
+]
+Example = Annotated[str | None, typer.Option(metavar="NAME", help="A bundled example.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable."),
+]
+SolverName = Annotated[str, typer.Option(metavar="NAME", help="See 'pigou solvers'.")]
+Gap = Annotated[float | None, typer.Option(metavar="G", help="Relative gap; usually 1e-8.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="In seconds, for each solve.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="By default, all cores.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results here.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+
 @app.command()
 def solve(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[SCENARIO.toml | NET TRIPS]", show_default=False),
-    ] = None,
-    example: Annotated[str | None, typer.Option(metavar="NAME", help="A bundled example.")] = None,
-    solver: Annotated[str, typer.Option(metavar="NAME", help="See 'pigou solvers'.")] = "auto",
-    gap: Annotated[
-        float | None, typer.Option(metavar="G", help="Relative gap to reach; usually 1e-8.")
-    ] = None,
-    time_limit: Annotated[float | None, typer.Option(metavar="S", help="In seconds.")] = None,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="By default, all cores.")] = None,
+    files: Files = None,
+    example: Example = None,
+    solver: SolverName = "auto",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
     max_iterations: Annotated[int | None, typer.Option(metavar="N", help="Stop after N.")] = None,
-    settings: Annotated[
+    settings: Settings = None,
+    out: Out = None,
+    formats: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable."),
+        typer.Option("--format", metavar="NAME", help="Also write xlsx, geojson, omx or tntp."),
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the summary, tables and report.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Solve a problem. Exit status: 0 solved, 1 not converged or infeasible, 2 bad input."""
     with _plain_errors():
-        from pigou.results.report import summary_rows
-        from pigou.results.writers import TABLES, check_folder, summary_json
+        from pigou.results.result import check_formats
+        from pigou.results.writers import TABLES, check_folder
 
-        problem = _load(files or [], example, settings or [])
+        problem = _load(files, example, settings)
+        kinds = check_formats(
+            [name for each in formats or [] for name in each.split(",")], problem.kind
+        )
         if out:
-            check_folder(out, TABLES[problem.kind])
+            check_folder(out, [f"{table}.csv" for table in TABLES[problem.kind]])
+        elif kinds:
+            raise pigou.InputError("--format needs --out")
         # A plug-in may print, and standard output is for the summary alone.
         with redirect_stdout(sys.stderr):
-            result = pigou.solve(
-                problem,
-                solver,
-                gap=gap,
-                time_limit=time_limit,
-                threads=threads,
-                max_iterations=max_iterations,
-            )
-        summary = result.summary
-        if as_json:
-            print(summary_json(summary))
-        else:
-            _print_rows(
-                row for row in summary_rows(summary) if not row[0].startswith("certificate")
-            )
-            for note in summary["notes"]:
-                print(f"note: {note}")
+            limits = {"gap": gap, "time_limit": time_limit, "max_iterations": max_iterations}
+            result = pigou.solve(problem, solver, threads=threads, **limits)  # type: ignore[arg-type]
+        _print_summary(result.summary, as_json)
         if out:
-            result.write(out)
+            result.write(out, kinds)
             print(f"Wrote {out}", file=sys.stderr)
-    if summary["status"] != "converged":
+    if result.summary["status"] != "converged":
         raise typer.Exit(UNSOLVED)
+
+
+@app.command()
+def check(
+    files: Files = None, example: Example = None, settings: Settings = None, as_json: AsJson = False
+) -> None:
+    """Validate and describe a problem without solving it."""
+    with _plain_errors():
+        from pigou.data.describe import describe
+
+        _print_summary(describe(_load(files, example, settings)), as_json)
+
+
+@app.command()
+def compare(
+    files: Files = None,
+    example: Example = None,
+    solvers: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Solvers to compare.")
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy", metavar="KEY=VALUE", help="A change to compare with the base. Repeatable."
+        ),
+    ] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare solvers on one problem, or policies against it."""
+    with _plain_errors():
+        from pigou.data.scenario import parse_override
+        from pigou.solvers.api import check_limits
+
+        if bool(solvers) == bool(policies):
+            raise pigou.InputError("give either --solvers or --policy")
+        problem = _load(files, example, settings)
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        check_limits(**limits)
+        with redirect_stdout(sys.stderr):
+            if solvers:
+                comparison = pigou.compare(problem, solvers, **limits)
+            else:
+                changes = {each: dict([parse_override(each)]) for each in policies or []}
+                comparison = pigou.compare_policies(problem, changes, **limits)
+        _print_table(comparison.table, as_json, across=not solvers)
+        if comparison.gains is not None and not as_json:
+            print()
+            _print_table(comparison.gains, as_json)
+        if out:
+            comparison.write(out)
+    solved = comparison.table["status"] == "converged"
+    if not (solved.any() if solvers else solved.all()):
+        raise typer.Exit(UNSOLVED)
+
+
+@app.command()
+def sweep(
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2", help="Values to try. Repeatable.")
+    ],
+    files: Files = None,
+    example: Example = None,
+    solver: SolverName = "auto",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
+    ] = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a grid of scenario values. Run it again to resume."""
+    with _plain_errors():
+        from pigou.data.scenario import parse_values
+
+        problem, values = _load(files, example, settings), dict(map(parse_values, vary))
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        with redirect_stdout(sys.stderr):
+            table = pigou.sweep(
+                problem, values, solver, out=out, workers=workers, scheduler=scheduler, **limits
+            )
+        shown = [*values, "status", "objective", "gap", "revenue", "welfare", "message"]
+        _print_table(table if as_json else table.reindex(columns=shown), as_json)
+    if (table["status"] != "converged").any():
+        raise typer.Exit(UNSOLVED)
+
+
+@app.command()
+def export(
+    to: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .lp, .mps or .nl.")],
+    files: Files = None,
+    example: Example = None,
+    formulation: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    settings: Settings = None,
+) -> None:
+    """Write a problem's Pyomo model for another solver."""
+    with _plain_errors():
+        pigou.export(pigou.build(_load(files, example, settings), formulation=formulation), to)
 
 
 @app.command()
@@ -136,15 +243,36 @@ def solvers() -> None:
     )
 
 
-def _load(files: list[Path], example: str | None, settings: list[str]) -> Any:
+def _load(files: list[Path] | None, example: str | None, settings: list[str] | None) -> Any:
     from pigou.data.scenario import parse_override
 
-    overrides = dict(map(parse_override, settings))
+    files, overrides = files or [], dict(map(parse_override, settings or []))
     if example and not files:
         return pigou.example(example, overrides=overrides)
     if example or len(files) not in (1, 2):
         raise pigou.InputError("give one of: SCENARIO.toml, NET TRIPS, or --example NAME")
     return pigou.load(*files, overrides=overrides)
+
+
+def _print_summary(summary: dict[str, Any], as_json: bool) -> None:
+    from pigou.results.report import summary_rows
+    from pigou.results.writers import summary_json
+
+    if as_json:
+        return print(summary_json(summary))
+    _print_rows(row for row in summary_rows(summary) if not row[0].startswith("certificate"))
+    for note in summary["notes"]:
+        print(note if note.startswith("warning") else f"note: {note}")
+
+
+def _print_table(table: Any, as_json: bool, across: bool = False) -> None:
+    from pigou.results.report import figure
+
+    if as_json:
+        return print(table.to_json(orient="records", double_precision=15, indent=2))
+    cells = table.dropna(axis=1, how="all")
+    cells = cells.astype(object).map(figure).where(cells.notna(), "")
+    print(cells.T.to_string(header=False) if across else cells.to_string(index=False))
 
 
 def _print_rows(rows: Iterable[tuple[str, str]]) -> None:

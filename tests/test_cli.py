@@ -72,3 +72,20 @@ def test_listings(run):
 def test_help_imports_nothing_heavy():
     code = "import sys, pigou.cli; print({'numpy', 'pandas', 'pyomo', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_check_describes_without_solving(run):
+    described = json.loads(run("check --example hangzhou --json").stdout)
+    assert (described["links"], described["classes"]) == (5, "freight, residential")
+    assert run("check --example corridor --set kappa=0").exit_code == 2
+
+
+def test_compare_and_sweep(run):
+    rows = json.loads(run("compare --example braess --solvers ipopt,msa --json").stdout)
+    assert [row["solver"] for row in rows] == ["ipopt", "msa"]
+    assert (
+        "welfare_change" in run("compare --example braess --policy pricing.scheme=marginal").stdout
+    )
+    done = run("sweep --example bottleneck --vary pricing.steps=1,2 --workers 1 --out out --json")
+    rates = [row["removal_rate"] for row in json.loads(done.stdout)]
+    assert rates == pytest.approx([0.577350, 0.736150], abs=1e-6)

@@ -1,6 +1,8 @@
 """The errors that users see."""
 
 from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
 
 SHOWN = 5
 
@@ -33,9 +35,9 @@ class EditError(SolverError):
 class Findings:
     """Collects faults, so that one error lists them all, and notes on what was assumed."""
 
-    def __init__(self) -> None:
+    def __init__(self, notes: Iterable[str] = ()) -> None:
         self.faults: list[str] = []
-        self.notes: list[str] = []
+        self.notes = list(notes)
 
     def fault(self, message: str) -> None:
         if message not in self.faults:
@@ -61,7 +63,15 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     import difflib
 
     words = [str(each) for each in known]
-    nearest = difflib.get_close_matches(str(word), words, n=1)
+    nearest = difflib.get_close_matches(str(word).lower().replace(" ", "_"), words, n=1)
     if nearest:
         return f"; did you mean '{nearest[0]}'?"
     return f"; choose from {', '.join(words)}" if words else ""
+
+
+def require(module: str, extra: str) -> Any:
+    """An optional dependency, or an error that says how to get it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"this needs {module}; install pigou with its extra '{extra}'") from None

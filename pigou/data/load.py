@@ -34,7 +34,8 @@ def load(
     """Read and check a problem.
 
     Give a scenario, as a TOML file or a dict with the same keys; or give links and trips, each
-    as a TNTP file, a CSV file or a DataFrame. `overrides` sets scenario keys by their dotted
+    as a file or a DataFrame; or give a GMNS folder that holds a demand.csv.
+    `overrides` sets scenario keys by their dotted
     names, such as `{"pricing.scheme": "marginal"}`. Raises `InputError` with every fault found.
     """
     if trips is not None:
@@ -46,7 +47,9 @@ def load(
         scenario = Scenario(dict(source))
     elif isinstance(source, pd.DataFrame):
         raise InputError("a table of links needs a table of trips: load(links, trips)")
-    elif Path(source).suffix.lower() in (".tntp", ".csv"):
+    elif Path(source).is_dir() and (Path(source) / "demand.csv").exists():
+        return load(source, Path(source) / "demand.csv", overrides=overrides)
+    elif Path(source).suffix.lower() in (".tntp", ".csv", ".xlsx", ".omx") or Path(source).is_dir():
         raise InputError(f"{source}: give a scenario file, or a network and its trips")
     else:
         scenario = Scenario.from_file(Path(source))

@@ -1,10 +1,10 @@
 """A scenario's raw settings: reading, overriding and checking them, and finding their tables."""
 
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import pandas as pd
 from pydantic import (
@@ -18,13 +18,22 @@ from pydantic import (
 )
 
 from pigou.data.errors import Findings, InputError, suggestion
-from pigou.data.tables import Columns, Table, as_id, from_frame, read_csv, read_text
+from pigou.data.files.any_file import read_table
+from pigou.data.files.text import read_text
+from pigou.data.tables import Columns, Table, as_id, from_frame, plain_name
+
+
+def is_file(value: Any) -> bool:
+    """Whether this is a section that names a file, with options for reading it."""
+    return isinstance(value, dict) and "file" in value
 
 
 def check_table(value: Any) -> Any:
+    if is_file(value):
+        return FileSource.model_validate(value)
     inline = isinstance(value, list) and all(isinstance(row, dict) for row in value)
     if not (inline or isinstance(value, str | Path | pd.DataFrame)):
-        raise ValueError("expected a file name, a list of rows or a DataFrame")
+        raise ValueError("expected a file name, { file = ... }, a list of rows or a DataFrame")
     return value
 
 
@@ -33,7 +42,7 @@ TableSource = Annotated[Any, AfterValidator(check_table)]
 
 def one_or_section(value: Any) -> str:
     """Which branch of a union a value belongs to."""
-    return "#section" if isinstance(value, dict) else "#one"
+    return "#section" if isinstance(value, dict) and not is_file(value) else "#one"
 
 
 def listed(value: Any) -> Any:
@@ -51,13 +60,35 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="allow", frozen=True, allow_inf_nan=False)
 
-    @model_validator(mode="after")
-    def _refuse_unknown_keys(self) -> Self:
-        known = type(self).model_fields
-        unknown = [f"unknown key '{key}'{suggestion(key, known)}" for key in self.model_extra or {}]
-        if unknown:
-            raise ValueError("\n".join(unknown))
-        return self
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any, check: Any) -> Any:
+        """Along with any other faults, since a misspelt key is often the cause of those."""
+        known = cls.model_fields
+        keys = [key for key in given if key not in known] if isinstance(given, dict) else []
+        if not keys:
+            return check(given)
+        unknown = ValueError(
+            "\n".join(f"unknown key '{key}'{suggestion(key, known)}" for key in keys)
+        )
+        faults: list[Any] = [
+            {"type": "value_error", "loc": (), "input": given, "ctx": {"error": unknown}}
+        ]
+        try:
+            check(given)
+        except ValidationError as error:
+            faults += error.errors()
+        raise ValidationError.from_exception_data(cls.__name__, faults)
+
+
+class FileSource(Section):
+    file: Path
+    columns: dict[str, str] = Field(default_factory=dict)  # our names, and the file's
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    matrix: str | None = None
+    lookup: str | None = None
 
 
 class Document(Section):
@@ -76,13 +107,16 @@ class Scenario:
     settings: dict[str, Any]
     source: str = "scenario"
     folder: Path = field(default_factory=Path)
-    files: dict[tuple[str, Any], Table] = field(default_factory=dict)
+    files: dict[str, Table] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_file(cls, path: Path) -> "Scenario":
+        notes: list[str] = []
         try:
-            return cls(tomllib.loads(read_text(path)), str(path), path.parent)
-        except tomllib.TOMLDecodeError as error:
+            settings = tomllib.loads(read_text(path, notes))
+            return cls(settings, str(path), path.parent, notes=tuple(notes))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"{path}: not valid TOML: {error}") from None
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
@@ -120,16 +154,10 @@ class Scenario:
             cause += f", not {fault['input']!r}"
         return [f"{where}: {line[0].lower()}{line[1:]}" for line in cause.split("\n")]
 
-    def columns(
-        self,
-        source: Any,
-        key: str,
-        findings: Findings,
-        read_tntp: Callable[[Path], Table] | None = None,
-    ) -> Columns | None:
+    def columns(self, source: Any, key: str, findings: Findings, role: str = "") -> Columns | None:
         """The table that a key names or holds; None, and a fault, if it cannot be read."""
         try:
-            return Columns(self._table(source, key, read_tntp), findings)
+            return Columns(self._table(source, key, role), findings)
         except InputError as error:
             for fault in error.faults:
                 findings.fault(fault)
@@ -143,18 +171,28 @@ class Scenario:
             return None
         return table
 
-    def _table(self, source: Any, key: str, read_tntp: Callable[[Path], Table] | None) -> Table:
-        if not isinstance(source, str | Path):
+    def _table(self, source: Any, key: str, role: str) -> Table:
+        if isinstance(source, list | pd.DataFrame):
             rows = (
                 source if isinstance(source, pd.DataFrame) else pd.DataFrame(source, dtype=object)
             )
             return from_frame(rows, f"{self.source}, table '{key}'")
-        path = self.folder / source
-        reader = read_tntp if read_tntp and path.suffix.lower() in (".tntp", ".txt") else read_csv
+        if not isinstance(source, FileSource):
+            source = FileSource(file=source)
+        options = source.model_dump(exclude={"file", "columns"}, exclude_none=True)
         # Kept so that overriding a key does not read a large file again.
-        if (str(source), reader) not in self.files:
-            self.files[str(source), reader] = reader(path)
-        return self.files[str(source), reader]
+        name = str(source.file) + (repr(options) if options else "")
+        if name not in self.files or self.files[name].metadata.get("role", role) != role:
+            table = read_table(self.folder / source.file, role, **options)
+            self.files[name] = replace(table, metadata=table.metadata | {"role": role})
+        table = self.files[name]
+        wanted = {plain_name(ours): plain_name(theirs) for ours, theirs in source.columns.items()}
+        if absent := [theirs for theirs in wanted.values() if theirs not in table.frame]:
+            hint = suggestion(absent[0], table.frame.columns)
+            raise InputError(
+                f"{table.source}: no column '{absent[0]}', which 'columns' names{hint}"
+            )
+        return table.renamed(wanted) if wanted else table
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -166,6 +204,16 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key.strip(), value.strip()
+
+
+def parse_values(text: str) -> tuple[str, list[Any]]:
+    """Split `KEY=V1,V2`. The values are read as TOML, or else as plain text."""
+    key, _ = parse_override(text)
+    values = text.partition("=")[2]
+    listed = parse_override(f"key=[{values}]")[1]
+    if not isinstance(listed, list):
+        listed = [parse_override(f"key={each}")[1] for each in values.split(",")]
+    return key, listed
 
 
 def _copy(value: Any) -> Any:

@@ -1,10 +1,8 @@
 """Tables that remember where they came from, so that a fault can name its file and row."""
 
-import io
 import re
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,9 @@ import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.errors import Findings, InputError, suggestion
+from pigou.data.files import numbers
 
-WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0*)?")
+WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0*|,0{1,2})?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,51 +22,50 @@ class Table:
     frame: pd.DataFrame
     source: str
     metadata: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)  # the columns' headers as written
+    decimal: str = "."
+    notes: list[str] = field(default_factory=list)
+
+    def noting(self, decimal: str) -> "Table":
+        return replace(self, decimal=decimal)
+
+    def renamed(self, sources: Mapping[str, str]) -> "Table":
+        """With each of these names given to a column, in place of any that had it."""
+        cells = {name: self.frame[old].to_numpy() for name, old in sources.items()}
+        frame = self.frame.drop(columns=list(set(sources.values()))).assign(**cells)
+        labels = {name: self.labels.get(old, old) for name, old in sources.items()}
+        return replace(self, frame=frame, labels=self.labels | labels)
+
+    def having(self, **columns: Any) -> "Table":
+        return replace(self, frame=self.frame.assign(**columns))
 
 
-def read_text(path: Path) -> str:
-    """The whole of a text file."""
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except UnicodeDecodeError as error:
-        row = error.object.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, row {row}: not UTF-8 text; save the file as UTF-8") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-
-
-def read_csv(path: Path) -> Table:
-    """A comma-separated file with a header row. Rows count from 1 at the header."""
-    text = read_text(path)
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty")
-    try:
-        cells = pd.read_csv(
-            io.StringIO(text), header=None, dtype=object, na_filter=False, skip_blank_lines=False
-        )
-    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"{path}: not a CSV table with its header first ({error})") from None
-    cells.index += 1
-    rows = cells.iloc[1:].set_axis(list(cells.iloc[0]), axis="columns")
-    return _tidy(rows[(rows != "").any(axis="columns")], str(path))
+def plain_name(header: Any) -> str:
+    return re.sub(r"[\s-]+", "_", str(header).strip().lower())
 
 
 def from_frame(frame: pd.DataFrame, source: str) -> Table:
-    """A copy of a DataFrame. Rows count from 1, and a named index becomes a column."""
+    """A copy of a DataFrame. Rows count from 1. A named index, or a matrix's, becomes a column."""
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
-    rows = frame.reset_index(drop=not named).copy()
+    matrix = (
+        len(frame) > 0 and set(map(str, frame.index)) == set(map(str, frame.columns))
+        if len(frame) == frame.shape[1]
+        else False
+    )
+    rows = frame.reset_index(drop=not (named or matrix)).copy()
     rows.index += 1
-    return _tidy(rows, source)
+    return tidy(rows, source)
 
 
-def _tidy(rows: pd.DataFrame, source: str) -> Table:
-    names = pd.Index([re.sub(r"\s+", "_", str(name).strip().lower()) for name in rows.columns])
-    repeated = names[names.duplicated() & (names != "")]
-    if len(repeated):
+def tidy(rows: pd.DataFrame, source: str) -> Table:
+    headers = list(rows.columns)
+    names = pd.Index([plain_name(each) or f"unnamed_{at + 1}" for at, each in enumerate(headers)])
+    if len(repeated := names[names.duplicated()]):
         raise InputError(f"{source}: column '{repeated[0]}' appears twice")
-    return Table(rows.set_axis(names, axis="columns").loc[:, names != ""], source)
+    frame = rows.set_axis(names, axis="columns")
+    empty = [name for name in names if name.startswith("unnamed_") and not frame[name].any()]
+    labels = {name: str(each).strip() or name for name, each in zip(names, headers, strict=True)}
+    return Table(frame.drop(columns=empty), source, labels=labels)
 
 
 def as_id(cell: Any) -> int | str:
@@ -83,6 +81,8 @@ class Columns:
     def __init__(self, table: Table, findings: Findings) -> None:
         self.table = table
         self.findings = findings
+        for note in table.notes:
+            findings.note(note)
 
     def __len__(self) -> int:
         return len(self.table.frame)
@@ -92,7 +92,9 @@ class Columns:
 
     def require(self, *names: str) -> bool:
         """Whether all these columns exist; each one that does not is a fault."""
-        found = ", ".join(self.table.frame.columns)
+        found = ", ".join(
+            self.table.labels.get(each, each) for each in self.table.frame.columns[:30]
+        )
         for name in names:
             if name not in self:
                 self.findings.fault(f"{self.table.source}: no column '{name}' among: {found}")
@@ -108,9 +110,10 @@ class Columns:
     def reject(self, bad: Mask, name: str, cause: str | Callable[[Any], str]) -> None:
         """Record a fault for each bad row. `{}` in the cause stands for the cell."""
         frame = self.table.frame
+        label = self.table.labels.get(name, name)
         describe = cause.format if isinstance(cause, str) else cause
         messages = (
-            f"{self.table.source}, row {frame.index[row]}, column '{name}': "
+            f"{self.table.source}, row {frame.index[row]}, column '{label}': "
             + describe(frame[name].iloc[row] if name in self else "")
             for row in np.flatnonzero(bad)
         )
@@ -127,14 +130,32 @@ class Columns:
         repeated = frame.duplicated() & (frame >= 0).all(axis="columns")
         self.reject(repeated.to_numpy(), name, f"repeats the {what} of an earlier row")
 
+    def _not_a_number(self, cell: Any) -> str:
+        if numbers.is_ambiguous(cell, self.table.decimal):
+            return f"'{cell}' could have a decimal mark or a thousands separator; set 'decimal'"
+        return f"'{cell}' is not a finite number"
+
     def blank(self, name: str) -> Mask:
         if name not in self:
             return np.ones(len(self), dtype=bool)
         cells = self.table.frame[name]
-        return (cells.isna() | (cells == "")).to_numpy(dtype=bool)
+        blank = cells.isna().to_numpy(dtype=bool, copy=True)
+        if not pd.api.types.is_numeric_dtype(cells):
+            blank[
+                [
+                    at
+                    for at, cell in enumerate(cells.tolist())
+                    if isinstance(cell, str) and not cell.strip()
+                ]
+            ] = True
+        return blank
 
     def ids(self, name: str) -> pd.Index:
-        codes, distinct = pd.factorize(self.table.frame[name].astype(object))
+        cells = self.table.frame[name]
+        try:
+            codes, distinct = pd.factorize(cells)
+        except TypeError:  # a list where an id belongs
+            codes, distinct = pd.factorize(cells.astype(str))
         # A missing cell has code -1, and so takes the last entry.
         known = [as_id(cell) for cell in distinct] + ([""] if (codes < 0).any() else [])
         values = pd.Index(known).take(codes)
@@ -180,6 +201,7 @@ class Columns:
         *,
         needed: Mask | None = None,
         signed: bool = False,
+        always_note: bool = False,
     ) -> Floats:
         """Finite numbers, non-negative unless `signed`. Bad cells read as NaN.
 
@@ -190,8 +212,10 @@ class Columns:
         blank = self.blank(name)
         values = np.full(len(self), np.nan)
         if name in self:
-            values[~blank] = _floats(self.table.frame[name].to_numpy()[~blank])
-            self.reject(~blank & ~np.isfinite(values), name, "'{}' is not a finite number")
+            values[~blank] = numbers.parse(
+                self.table.frame[name].to_numpy()[~blank], self.table.decimal
+            )
+            self.reject(~blank & ~np.isfinite(values), name, self._not_a_number)
             values[np.isinf(values)] = np.nan
             if not signed:
                 self.reject(values < 0, name, "{} is negative")
@@ -199,7 +223,11 @@ class Columns:
         missing = blank & needed
         if default is not None:
             values[missing] = default
-            if missing.any() and np.isfinite(default) and (default != 0 or name in self):
+            if (
+                missing.any()
+                and np.isfinite(default)
+                and (default != 0 or name in self or always_note)
+            ):
                 self.findings.note(
                     f"{self.table.source}: '{name}' is taken as {default:g} "
                     f"in {missing.sum():,} of {len(self):,} rows"
@@ -207,18 +235,3 @@ class Columns:
         elif missing.any() and self.require(name):
             self.reject(missing, name, "the value is missing")
         return values
-
-
-def _floats(cells: np.ndarray) -> Floats:
-    # Not pandas.to_numeric, which can lose the last digit.
-    try:
-        return cells.astype(float)
-    except (TypeError, ValueError):
-        return np.array([_float_or_nan(cell) for cell in cells])
-
-
-def _float_or_nan(cell: Any) -> float:
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return np.nan

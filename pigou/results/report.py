@@ -1,6 +1,7 @@
 """A result for people to read."""
 
-from collections.abc import Iterator, Mapping
+from base64 import b64encode
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from typing import Any
 
@@ -12,7 +13,9 @@ body { font: 15px/1.5 system-ui, sans-serif; margin: 2rem auto; max-width: 72rem
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { border-bottom: 1px solid #ddd; padding: .2rem .7rem; text-align: right; }
 tbody th { font-weight: normal; text-align: left; }
-section { overflow-x: auto; }
+details { overflow-x: auto; margin: .5rem 0; }
+summary { cursor: pointer; }
+img { max-width: 100%; }
 """
 
 
@@ -38,22 +41,44 @@ def summary_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield key, figure(value)
 
 
-def report_html(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> str:
+def summary_html(result: Any) -> str:
     rows = "".join(
         f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>"
-        for label, text in summary_rows(summary)
+        for label, text in summary_rows(result.summary)
     )
-    notes = "".join(f"<li>{escape(note)}</li>" for note in summary["notes"])
-    parts = [f"<h1>pigou result</h1><table>{rows}</table><ul>{notes}</ul>"]
-    for name, frame in tables.items():
-        part = f"the first {ROWS_SHOWN} of " if len(frame) > ROWS_SHOWN else ""
-        table = frame.head(ROWS_SHOWN).to_html(
-            index=False, border=0, float_format=figure, na_rep=""
-        )
-        parts.append(
-            f"<section><h2>{name}</h2><p>{name}.csv: {part}{len(frame):,} rows</p>{table}</section>"
-        )
+    notes = "".join(f"<li>{escape(note)}</li>" for note in result.summary["notes"])
+    return f"<table><tbody>{rows}</tbody></table><ul>{notes}</ul>"
+
+
+def table_html(frame: pd.DataFrame) -> str:
+    return frame.to_html(index=False, border=0, float_format=figure, na_rep="")
+
+
+def image_html(name: str, plot: Any) -> str:
+    image = b64encode(plot._repr_png_()).decode()
+    return f'<img alt="Plot: {escape(name)}" src="data:image/png;base64,{image}">'
+
+
+def page(title: str, parts: Iterable[str]) -> str:
     return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>pigou result</title>'
-        f"<style>{STYLE}</style></head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        '<meta name="viewport" content="width=device-width">'
+        f"<style>{STYLE}</style></head><body><h1>{title}</h1>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
     )
+
+
+def report_html(result: Any) -> str:
+    parts = [summary_html(result)]
+    for name in result.plot_names:
+        parts.append(
+            f"<section><h2>{name.capitalize()}</h2>{image_html(name, result.plot(name))}</section>"
+        )
+    for name, frame in result.tables.items():
+        part = f"the first {ROWS_SHOWN} of " if len(frame) > ROWS_SHOWN else ""
+        parts.append(
+            f"<details><summary>{name}.csv: {part}{len(frame):,} rows</summary>"
+            f"{table_html(frame.head(ROWS_SHOWN))}</details>"
+        )
+    return page(f"pigou: {result.kind} result", parts)

@@ -1,14 +1,26 @@
 """What every result has: a summary, tables, and a way to write them."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pigou.results.writers import write_folder
+from pigou.data.errors import InputError, suggestion
+from pigou.results.network.exports import EXPORTS
+from pigou.results.report import report_html, summary_html
+from pigou.results.writers import (
+    REPORT,
+    SUMMARY,
+    column_kinds,
+    summary_json,
+    write_csv,
+    write_folder,
+    write_workbook,
+)
 
 CONVERGED, NOT_CONVERGED, INFEASIBLE = "converged", "not_converged", "infeasible"
 
@@ -23,6 +35,14 @@ class Record:
     history: list[tuple[float, float]]  # seconds and gap
     limit_reached: str | None
     notes: list[str]
+
+
+def check_formats(formats: Iterable[str], kind: str) -> list[str]:
+    names, known = [formats] if isinstance(formats, str) else list(formats), ["csv", "xlsx"]
+    known += EXPORTS if kind == "network" else []
+    for name in set(names) - set(known):
+        raise InputError(f"this result cannot be written as '{name}'{suggestion(name, known)}")
+    return names
 
 
 class Result:
@@ -54,9 +74,40 @@ class Result:
         history.insert(0, "iteration", history.index + 1)
         return history
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Write `summary.json`, a CSV file for each table, and `report.html`."""
-        write_folder(Path(folder), self.summary, self.tables)
+    def write(self, folder: str | PathLike[str], formats: Iterable[str] = ()) -> None:
+        """Write `summary.json`, a CSV file for each table, and `report.html`.
+
+        `formats` may add "xlsx", and for a network "geojson", "omx" (skims) and "tntp" (flows).
+        """
+        tables = self.tables
+        writers: dict[str, Callable[[Path], Any]] = {
+            f"{name}.csv": partial(write_csv, frame) for name, frame in tables.items()
+        }
+        writers[REPORT] = lambda path: path.write_text(report_html(self), encoding="utf-8")
+        for name in check_formats(formats, self.kind if hasattr(self, "problem") else ""):
+            if name == "xlsx":
+                writers["tables.xlsx"] = partial(write_workbook, tables)
+            elif name != "csv":
+                writers[EXPORTS[name][0]] = partial(EXPORTS[name][1], self)
+        layout = {"kind": self.kind, "tables": column_kinds(tables), "files": list(writers)}
+        text = summary_json({**self.summary, **layout}) + "\n"
+        writers[SUMMARY] = lambda path: path.write_text(text, encoding="utf-8")
+        write_folder(Path(folder), writers)
+
+    def plot(self, name: str | None = None, **options: Any) -> Any:
+        """A Matplotlib figure: one of `plot_names`, by default the first."""
+        from pigou.results.plots import plot
+
+        return plot(self, name, **options)
+
+    @property
+    def plot_names(self) -> list[str]:
+        from pigou.results.plots import available
+
+        return list(available(self))
+
+    def _repr_html_(self) -> str:
+        return summary_html(self)
 
     def _verdict(
         self, gap: float, *, feasible: bool, stopped: str | None, unproven: bool = False

@@ -70,8 +70,7 @@ def solve(
         options: passed on to the back end under its own names.
         progress: whether a long solve reports on standard error.
     """
-    _check_positive(Real, "number", gap=gap, time_limit=time_limit)
-    _check_positive(Integral, "whole number", threads=threads, max_iterations=max_iterations)
+    check_limits(gap=gap, time_limit=time_limit, threads=threads, max_iterations=max_iterations)
     model = edits = None
     if not isinstance(problem, Problem):
         model = problem
@@ -116,8 +115,11 @@ def _task(problem: Problem) -> Any:
     return import_module(f"pigou.solvers.{TASKS[problem.task]}")
 
 
-def _check_positive(kind: type, what: str, **arguments: Any) -> None:
-    for name, value in arguments.items():
+def check_limits(**limits: Any) -> None:
+    for name, value in limits.items():
+        whole = name in ("threads", "max_iterations")
         number: Any = value
-        if value is not None and not (isinstance(value, kind) and number > 0):
-            raise InputError(f"{name} must be a {what} above 0, not {value!r}")
+        if value is not None and not (
+            isinstance(value, Integral if whole else Real) and number > 0
+        ):
+            raise InputError(f"{name} must be a {'whole ' * whole}number above 0, not {value!r}")

@@ -145,10 +145,14 @@ def register_solver(
 
     def register(function: Function) -> Function:
         description = (function.__doc__ or "").strip().partition("\n")[0]
-        _solvers[name] = Solver(name, takes, function, description, gap, tasks=tasks)
+        add(Solver(name, takes, function, description, gap, tasks=tasks))
         return function
 
     return register
+
+
+def add(solver: Solver) -> None:
+    _solvers[solver.name] = solver
 
 
 def find_solver(name: str) -> Solver:

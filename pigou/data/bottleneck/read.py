@@ -20,7 +20,7 @@ PARTS = ("intercept", "slope", "points")
 
 
 def read_bottleneck(scenario: Scenario) -> BottleneckProblem:
-    settings, findings = scenario.checked(BottleneckScenario), Findings()
+    settings, findings = scenario.checked(BottleneckScenario), Findings(scenario.notes)
     source = settings.groups
     if isinstance(source, list):
         source = [_flat(row) for row in source]

@@ -24,7 +24,7 @@ FASTEST = 400
 
 
 def read_corridor(scenario: Scenario) -> CorridorProblem:
-    settings, findings = scenario.checked(CorridorScenario), Findings()
+    settings, findings = scenario.checked(CorridorScenario), Findings(scenario.notes)
     source = settings.groups
     if isinstance(source, Population):
         source = draw_groups(source, scenario.source)

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from pigou.data.errors import InputError, suggestion
+from pigou.data.files.any_file import read_table
 from pigou.data.load import Problem, from_scenario
 from pigou.data.network.city import city_tables
 from pigou.data.scenario import Scenario
-from pigou.data.tables import from_frame, read_csv
+from pigou.data.tables import from_frame
 
 FOLDER = Path(__file__).parent
 SCENARIO = "scenario.toml"
@@ -74,10 +75,10 @@ def _scenario(name: str, generated: dict[str, pd.DataFrame]) -> Scenario:
     files = {
         f"{table}.csv": from_frame(frame, f"{table}.csv") for table, frame in generated.items()
     }
-    files |= {path.name: read_csv(path) for path in folder.glob("*.csv")}
+    files |= {path.name: read_table(path) for path in folder.glob("*.csv")}
     # With its own files in hand, any other name is relative to the user's working folder.
     return Scenario(
         bundled.settings,
         f"example '{name}'",
-        files={(file, read_csv): table for file, table in files.items()},
+        files=files,
     )

@@ -1,6 +1,6 @@
 """Travel demand, and how it responds to cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,13 @@ class Demand:
 
     def __len__(self) -> int:
         return len(self.potential)
+
+    def part(self, kept: Mask) -> "Demand":
+        names = "vehicle_class", "period", "origin", "destination", "potential", "decay"
+        slopes = sparse.csr_array(self.inverse_slopes[kept][:, kept])
+        return replace(
+            self, inverse_slopes=slopes, **{name: getattr(self, name)[kept] for name in names}
+        )
 
     @cached_property
     def own_inverse_slope(self) -> Floats:

@@ -38,7 +38,7 @@ def discretise(problem: NetworkProblem, classes: int) -> NetworkProblem:
 def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, Any]) -> list[Any]:
     from pigou.data.network.spread import QUANTILE, SHARE_BELOW, WEIGHT_SUM
 
-    demand, spreads, nodes = problem.demand, problem.spreads, problem.network.node_ids
+    demand, spreads, nodes = problem.demand, problem.spreads, problem.network.zone_ids
     assert spreads is not None
     markets = np.flatnonzero(demand.vehicle_class == number)
     if not len(markets):

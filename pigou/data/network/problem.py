@@ -158,7 +158,7 @@ class NetworkProblem:
         return self.fare is not None and not self.is_additive and self.fare.depends_on_flow
 
     def describe_market(self, market: int) -> str:
-        demand, nodes = self.demand, self.network.node_ids
+        demand, nodes = self.demand, self.network.zone_ids
         text = f"OD pair {nodes[demand.origin[market]]} to {nodes[demand.destination[market]]}"
         if len(self.classes) > 1:
             text += f", class '{self.classes[demand.vehicle_class[market]].name}'"

@@ -1,8 +1,10 @@
 """Makes a checked network problem from a scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pigou.data.errors import Findings, InputError
+from pigou.data.errors import InputError
 from pigou.data.network.problem import NetworkProblem, VehicleClass
 from pigou.data.network.read_charges import read_charges
 from pigou.data.network.read_classes import read_class
@@ -52,7 +54,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         scenario=scenario,
     )
     if len(demand):
-        _check_reach(problem, scenario.source, reading.findings)
+        problem = _without_stranded(problem, reading)
     reading.findings.stop_on_faults()
     return problem
 
@@ -74,13 +76,29 @@ def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -
             )
 
 
-def _check_reach(problem: NetworkProblem, source: str, findings: Findings) -> None:
-    stranded = np.flatnonzero(np.isinf(least_costs(problem, np.zeros(problem.shape))))
-    findings.faults_of_a_kind(
-        (
-            f"{source}: no path serves {problem.describe_market(int(market))} "
-            f"({problem.demand.potential[market]:g} trips)"
-            for market in stranded
-        ),
-        len(stranded),
+def _without_stranded(problem: NetworkProblem, reading: Reading) -> NetworkProblem:
+    stranded = np.isinf(least_costs(problem, np.zeros(problem.shape)))
+    if not stranded.any():
+        return problem
+    source, demand, spreads = reading.scenario.source, problem.demand, problem.spreads
+    total = f"{stranded.sum():,} OD pair(s) with {demand.potential[stranded].sum():,.6g} trips"
+    if stranded.all() or not reading.settings.network.drop_unreachable:
+        reading.findings.faults_of_a_kind(
+            (
+                f"{source}: no path serves {problem.describe_market(int(market))} "
+                f"({demand.potential[market]:g} trips)"
+                for market in np.flatnonzero(stranded)
+            ),
+            int(stranded.sum()),
+        )
+        if not stranded.all():
+            reading.findings.fault(
+                f"{source}: 'network.drop_unreachable = true' drops these {total}"
+            )
+        return problem
+    return replace(
+        problem,
+        demand=demand.part(~stranded),
+        spreads=spreads and spreads.part(~stranded),
+        notes=(*problem.notes, f"warning: {total} have no path, and are dropped"),
     )

@@ -15,6 +15,9 @@ def read_class(reading: Reading, network: Network, section: ClassSection) -> Veh
     time_per_money = 0.0 if distributed else network.toll_factor
     if isinstance(section.value_of_time, float):
         time_per_money = 1 / (section.value_of_time * network.hours_per_unit)
+    elif not distributed:
+        money = f"{1 / time_per_money:g}" if time_per_money else "infinite"
+        reading.default(f"{key}.value_of_time", f"{money} money per {network.time_unit}")
     if section.emissions and "length" not in network.columns:
         reading.fault(f"{key}.emissions", "the links have no column 'length'")
     return VehicleClass(

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pigou.data import tntp
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.demand import Demand
 from pigou.data.network.problem import VehicleClass
 from pigou.data.network.reading import Reading
-from pigou.data.network.roads import Network
+from pigou.data.network.roads import SEVERAL_NODES, Network
 from pigou.data.network.schema import ClassSection
 from pigou.data.tables import Columns
 
@@ -59,6 +58,10 @@ def read_demand(reading: Reading, network: Network, classes: tuple[VehicleClass,
     vehicle_class, period, origin, destination, potential, decay_rate = (
         np.concatenate(column) for column in zip(*parts, strict=True)
     )
+    if (within := potential[origin == destination].sum()) > 0:
+        reading.findings.note(
+            f"{within:,.6g} trips stay within their zone; they count, but use no link"
+        )
     if not len(potential) and not reading.findings.faults:
         reading.fault("classes", "the trip tables hold no trips")
     return Demand(
@@ -78,9 +81,11 @@ def pair_keys(table: Columns, network: Network, used: Mask | None = None) -> Int
     ends = []
     for name in ("origin", "destination"):
         ids = table.ids(name)
-        ends.append(network.node_ids.get_indexer(ids))
-        unknown = (ends[-1] < 0) & np.asarray(ids != "")
-        table.reject(unknown if used is None else unknown & used, name, "zone '{}' is on no link")
+        ends.append(np.append(network.zones.to_numpy(), -1)[network.zones.index.get_indexer(ids)])
+        counts = np.asarray(ids != "") & (True if used is None else used)
+        table.reject((ends[-1] == -1) & counts, name, "zone '{}' is on no link")
+        cause = "zone '{}' has several nodes; give one the node_type 'centroid'"
+        table.reject((ends[-1] == SEVERAL_NODES) & counts, name, cause)
     return np.where(np.minimum(*ends) < 0, -1, ends[0] * len(network.node_ids) + ends[1])
 
 
@@ -89,11 +94,14 @@ def _read_trips(reading: Reading, network: Network, section: ClassSection) -> _T
     sources = section.demand if isinstance(section.demand, dict) else {None: section.demand}
     found: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
     for name, source in sources.items():
-        table = reading.columns(source, key, ("origin", "destination", "demand"), tntp.read_trips)
+        table = reading.columns(source, key, ("origin", "destination", "demand"), "trips")
         if table is None:
             continue
         demand = table.numbers("demand")
         pair = pair_keys(table, network, used=demand > 0)
+        if "class" in table:
+            others = np.asarray(table.ids("class").astype(str) != section.name)
+            table.reject(others, "class", f"'{{}}' in the trip table of class '{section.name}'")
         if "period" in table:
             periods = [reading.period_of(table)]
             if name is not None:
@@ -195,7 +203,7 @@ def _check_effects(
         ends = np.column_stack(np.divmod(trips.pairs[bad], len(network.node_ids)))
         reading.findings.faults_of_a_kind(
             (
-                f"{source}, OD pair {network.node_ids[origin]} to {network.node_ids[end]}: {cause}"
+                f"{source}, OD pair {network.zone_ids[origin]} to {network.zone_ids[end]}: {cause}"
                 for origin, end in ends
             ),
             len(ends),

@@ -5,30 +5,31 @@ import re
 import numpy as np
 import pandas as pd
 
-from pigou.data import tntp
-from pigou.data.arrays import Floats, Mask
+from pigou.data.arrays import Floats
 from pigou.data.network.delay import FORMS, MAX_DEGREE, Delays
+from pigou.data.network.link_forms import read_links
+from pigou.data.network.read_nodes import read_nodes
 from pigou.data.network.reading import Reading
 from pigou.data.network.roads import Network
 from pigou.data.tables import Columns
-from pigou.data.units import HOURS
+from pigou.data.units import HOURS, KILOMETRES
 
 BY_PERIOD = ("capacity", "free_flow_time", "toll", "preload")
+MOST_CLASS_LINKS = 100_000_000
+# A median link beyond these suggests a wrong unit. Speeds are in km/h.
+LONGEST_KM, SLOWEST, FASTEST = 100, 2, 200
 
 
 def read_network(reading: Reading) -> Network | None:
     """The network, or None if its link table is too broken to check anything against."""
     section = reading.settings.network
-    links = reading.columns(
-        section.links, "network.links", ("from_node", "to_node", "free_flow_time"), tntp.read_links
-    )
-    if links is None:
-        return None
-    if not len(links):
-        reading.findings.fault(f"{links.table.source}: there are no links")
+    links = read_links(reading)
+    if links is None or not _check_size(reading, links):
         return None
 
     link_ids = links.ids("link_id") if "link_id" in links else pd.Index(range(1, len(links) + 1))
+    if "link_id" not in links:
+        reading.findings.note(f"{links.table.source}: link ids count from 1 in file order")
     links.reject(link_ids.duplicated(), "link_id", "'{}' is the id of an earlier link")
     tails, heads = links.ids("from_node"), links.ids("to_node")
     node_ids = tails.append(heads).unique()
@@ -36,7 +37,7 @@ def read_network(reading: Reading) -> Network | None:
         node_ids = node_ids.sort_values()
     form = links.words("delay", FORMS, "bpr")
     values = _link_values(links, form, HOURS[section.time_unit])
-    length = links.numbers("length", 0.0)
+    length = links.numbers("length", 0.0, always_note=True)
     if not link_ids.is_unique:
         return None
 
@@ -48,7 +49,8 @@ def read_network(reading: Reading) -> Network | None:
     _read_periods(reading, link_ids, values)
     _check_capacity(links, form, values)
     tags = links.table.metadata
-    through, coordinates = _read_nodes(reading, node_ids, tags.get("FIRST THRU NODE"))
+    _check_units(reading, links, length, values["free_flow_time"][0])
+    through, coordinates, zones = read_nodes(reading, node_ids, tags.get("FIRST THRU NODE"))
     toll_factor, distance_factor = section.toll_factor, section.distance_factor
     if distance_factor and "length" not in links:
         reading.fault("network.distance_factor", "the links have no column 'length'")
@@ -63,9 +65,10 @@ def read_network(reading: Reading) -> Network | None:
         delays=Delays(form, values),
         through=through,
         coordinates=coordinates,
+        zones=zones,
         table=links.table,
         time_unit=section.time_unit,
-        length_unit=section.length_unit,
+        length_unit=reading.length_unit,
         toll_factor=tags.get("TOLL FACTOR", 1.0) if toll_factor is None else toll_factor,
         distance_factor=(
             tags.get("DISTANCE FACTOR", 0.0) if distance_factor is None else distance_factor
@@ -146,22 +149,23 @@ def _check_capacity(links: Columns, form: np.ndarray, values: dict[str, Floats])
     )
 
 
-def _read_nodes(
-    reading: Reading, node_ids: pd.Index, first_through: float | None
-) -> tuple[Mask, Floats]:
-    """Which nodes a path may cross, and where the nodes are."""
-    section = reading.settings.network
-    key = "network.no_through_nodes"
-    through = ~reading.chosen(section.no_through_nodes, node_ids, key, "a node of any link")
-    if first_through is not None:
-        through &= ~(pd.to_numeric(node_ids, errors="coerce") < first_through)
+def _check_size(reading: Reading, links: Columns) -> bool:
+    size = len(links) * reading.period_count * len(reading.settings.classes)
+    if not 0 < size <= MOST_CLASS_LINKS:
+        cause = f"links x periods x classes is {size:,}, and the limit is {MOST_CLASS_LINKS:,}"
+        reading.findings.fault(f"{links.table.source}: {cause if size else 'there are no links'}")
+    return 0 < size <= MOST_CLASS_LINKS
 
-    coordinates = np.full((len(node_ids), 2), np.nan)
-    nodes = reading.columns(section.nodes, "network.nodes", ("node_id", "x", "y"), tntp.read_nodes)
-    if nodes is not None:
-        ids = nodes.ids("node_id")
-        nodes.reject(ids.duplicated(), "node_id", "'{}' is the id of an earlier node")
-        place = node_ids.get_indexer(ids)
-        points = np.column_stack([nodes.numbers(axis, signed=True) for axis in "xy"])
-        coordinates[place[place >= 0]] = points[place >= 0]
-    return through, coordinates
+
+def _check_units(reading: Reading, links: Columns, length: Floats, time: Floats) -> None:
+    both = (length > 0) & (time > 0)
+    if not both.any():
+        return
+    kilometres = length[both] * KILOMETRES[reading.length_unit]
+    speed = np.median(kilometres / time[both]) / HOURS[reading.settings.network.time_unit]
+    if np.median(kilometres) > LONGEST_KM or not SLOWEST <= speed <= FASTEST:
+        reading.findings.note(
+            f"warning: {links.table.source}: the median link is {np.median(kilometres):,.4g} km "
+            f"long at {speed:,.4g} km/h; are lengths really in {reading.length_unit} and times in "
+            f"{reading.settings.network.time_unit}? See 'network.length_unit' and 'time_unit'"
+        )

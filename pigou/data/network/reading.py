@@ -1,7 +1,6 @@
 """What the readers of a network scenario's parts share."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,11 @@ import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.errors import Findings
+from pigou.data.network.aliases import with_our_names
+from pigou.data.network.matrix import as_list
 from pigou.data.network.schema import NetworkScenario
 from pigou.data.scenario import Scenario
-from pigou.data.tables import Columns, Table, as_id
+from pigou.data.tables import Columns, as_id
 
 
 class Reading:
@@ -20,22 +21,33 @@ class Reading:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.settings = scenario.checked(NetworkScenario)
-        self.findings = Findings()
+        self.findings = Findings(scenario.notes)
+        self.length_unit: str = self.settings.network.length_unit
+        self.nodes = self.settings.network.nodes
         self.periods = self.settings.periods
         self.period_count = max(1, len(self.periods))
 
     def columns(
-        self,
-        source: Any,
-        key: str,
-        required: Sequence[str],
-        read_tntp: Callable[[Path], Table] | None = None,
+        self, source: Any, key: str, required: Sequence[str], role: str = ""
     ) -> Columns | None:
         """A table with the required columns; None if it is not given or not usable."""
         if source is None:
             return None
-        columns = self.scenario.columns(source, key, self.findings, read_tntp)
+        columns = self.scenario.columns(source, key, self.findings, role)
+        if columns is not None and role:
+            if role == "trips" and {"capacity", "free_flow_time", "from_node_id"} & set(
+                columns.table.frame
+            ):
+                source = columns.table.source
+                self.findings.fault(f"{source}: this is a network, where a trip table was expected")
+                return None
+            columns = as_list(columns) if role == "trips" and len(columns) else columns
+        if columns is not None and role:
+            columns = Columns(with_our_names(columns.table, role, self.findings), self.findings)
         return columns if columns is not None and columns.require(*required) else None
+
+    def default(self, key: str, value: str) -> None:
+        self.findings.note(f"'{key}' is taken as {value}")
 
     def fault(self, key: str, cause: str) -> None:
         self.findings.fault(f"{self.scenario.source}, key '{key}': {cause}")

@@ -11,6 +11,8 @@ from pigou.data.network.delay import Delays
 from pigou.data.tables import Table
 from pigou.data.units import HOURS, KILOMETRES
 
+SEVERAL_NODES = -2
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -40,6 +42,7 @@ class Network:
     preload: Floats  # (period, link), car equivalents
     through: Mask  # whether a path may cross each node
     coordinates: Floats  # (node, 2), NaN where unknown
+    zones: pd.Series  # the position of each zone's node, by the zone's id
     table: Table  # the links as given
     time_unit: str
     length_unit: str
@@ -49,6 +52,15 @@ class Network:
     @property
     def columns(self) -> pd.DataFrame:
         return self.table.frame
+
+    @cached_property
+    def zone_ids(self) -> pd.Index:
+        """By node: the id of the zone that it stands for, or its own."""
+        ids, zones = self.node_ids.to_numpy(dtype=object, copy=True), self.zones[self.zones >= 0]
+        own = zones.index.to_numpy(dtype=object) == ids[zones.to_numpy()]
+        other = zones[~zones.isin(zones[own])]
+        ids[other.to_numpy()] = other.index.to_numpy(dtype=object)
+        return pd.Index(ids.tolist())
 
     @property
     def hours_per_unit(self) -> float:

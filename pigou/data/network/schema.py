@@ -16,6 +16,7 @@ from pigou.data.scenario import (
     Section,
     TableSource,
     check_table,
+    is_file,
     listed,
     one_or_section,
 )
@@ -37,9 +38,9 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _tables_by_period(value: Any) -> Any:
-    for each in value.values() if isinstance(value, dict) else [value]:
-        check_table(each)
-    return value
+    if isinstance(value, dict) and not is_file(value):
+        return {period: check_table(each) for period, each in value.items()}
+    return check_table(value)
 
 
 Names = Annotated[list[Name], BeforeValidator(listed), AfterValidator(_distinct)]
@@ -56,6 +57,7 @@ class NetworkSection(Section):
     by_period: TableSource = None
     capacity_factor: FactorByPeriod = 1.0
     no_through_nodes: Ids = Field(default_factory=list)
+    drop_unreachable: bool = False
     time_unit: Literal["s", "min", "h"] = "min"
     length_unit: Literal["m", "km", "ft", "mi"] = "km"
     toll_factor: NonNegative | None = None
@@ -232,9 +234,9 @@ class PricingSection(Section):
 
 class NetworkScenario(Document):
     kind: Literal["network"] = "network"
-    periods: Names = Field(default_factory=list)
+    periods: Names = Field(default_factory=list, max_length=300)
     network: NetworkSection
-    classes: Annotated[list[ClassSection], Field(min_length=1)]
+    classes: Annotated[list[ClassSection], Field(min_length=1, max_length=1000)]
     pricing: PricingSection = PricingSection(scheme="none")
 
     @model_validator(mode="after")

@@ -52,7 +52,7 @@ class Spreads(NamedTuple):
     def of(self, market: int) -> np.ndarray:
         return self.bins[self.first_bin[market] : self.stop_bin[market]]
 
-    def part(self, markets: slice) -> "Spreads":
+    def part(self, markets: slice | Mask) -> "Spreads":
         return self._replace(first_bin=self.first_bin[markets], stop_bin=self.stop_bin[markets])
 
     def mean_weights(self, paths: PathSet, toll: Floats) -> Floats:

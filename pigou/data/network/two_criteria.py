@@ -82,7 +82,7 @@ class LayerSearch:
             )
         )
         if not len(labels.table):
-            zone = self.problem.network.node_ids[self.problem.demand.origin[markets.start]]
+            zone = self.problem.network.zone_ids[self.problem.demand.origin[markets.start]]
             raise SolverError(
                 f"the search for paths from zone {zone} passed its limit of {self.limit:,} labels"
                 + ("; raise 'pricing.label_limit' to go on" if self.problem.fare else "")

@@ -51,7 +51,7 @@ def skim(
     own = (demand.vehicle_class == number) & (demand.period == when)
     places = np.searchsorted(zones, [demand.origin[own], demand.destination[own]])
     matrix[*places] = od[name].to_numpy()[own]
-    ids = problem.network.node_ids[zones]
+    ids = problem.network.zone_ids[zones]
     return pd.DataFrame(matrix, index=ids.rename("origin"), columns=ids.rename("destination"))
 
 

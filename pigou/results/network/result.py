@@ -47,8 +47,10 @@ class NetworkResult(Result):
             problem, flows, answer.shadow
         )
         self._measures = measures = Measures(problem, flows, answer.shadow)
-        demand = problem.demand
+        demand, fare = problem.demand, problem.fare
         revenue, surplus = float(measures.revenue.sum()), float(measures.consumer_surplus.sum())
+        if not np.isnan(problem.network.coordinates).all():
+            self.table_names += ("nodes",)
         if problem.spreads:
             self.table_names += ("deciles",)
         if not problem.is_additive and problem.fare:
@@ -75,6 +77,10 @@ class NetworkResult(Result):
                 for name in ("route_gap", "demand_gap", "imbalance", "edit_gap")
             },
             "time_unit": problem.network.time_unit,
+            **(
+                {"attribute": f"{fare.attribute} ({fare.unit})".removesuffix(" ()")} if fare else {}
+            ),
+            **({"final_slope": fare.curve.final_slope} if fare and fare.curve else {}),
             "notes": [*record.notes, *_cautions(measures)],
         }
 
@@ -82,6 +88,13 @@ class NetworkResult(Result):
     def links(self) -> pd.DataFrame:
         """Flow, time and toll for each link and period."""
         return tables.links_table(self._measures)
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """Coordinates, NaN where they are not known."""
+        network = self.problem.network
+        x, y = network.coordinates.T
+        return pd.DataFrame({"node_id": network.node_ids, "x": x, "y": y})
 
     @cached_property
     def class_links(self) -> pd.DataFrame:

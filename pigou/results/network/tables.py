@@ -31,6 +31,7 @@ def links_table(measures: Measures) -> pd.DataFrame:
         "time": measures.time.ravel(),
         "toll": per_vehicle(measures.toll),
         "speed": _known(measures.speed).ravel(),
+        "free_flow_time": network.delays.parameters["free_flow_time"].ravel(),
         "preload": network.preload.ravel(),
     }
     if shadow:
@@ -129,7 +130,7 @@ def paths_table(measures: Measures) -> pd.DataFrame:
 
 
 def market_columns(problem: NetworkProblem, markets: Ints) -> dict[str, Any]:
-    demand, nodes = problem.demand, problem.network.node_ids
+    demand, nodes = problem.demand, problem.network.zone_ids
     return {
         "origin": nodes[demand.origin[markets]],
         "destination": nodes[demand.destination[markets]],

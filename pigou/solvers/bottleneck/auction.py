@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import isotonic_regression
 
 from pigou.data.arrays import Floats, Ints, Mask, ratio
 from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Slots, Timetable
@@ -24,9 +25,7 @@ class SlotAuction:
     def __init__(self, problem: BottleneckProblem, queueing: bool, timetable: Timetable) -> None:
         self.problem, self.queueing, self.timetable = problem, queueing, timetable
         self.demand, self.tie_break, groups = problem.demand, 0.0, problem.groups
-        self.cost = np.array(
-            [each.schedule_cost(lone_peak(each, problem.capacity)[0]) for each in groups]
-        )
+        self.cost = _first_costs(problem)
         ideal, hours = (
             np.array([each.ideal_time for each in groups]),
             self.demand.sum() / problem.capacity,
@@ -168,6 +167,25 @@ class SlotAuction:
         self.tie_break, used = tie_break, group != NOBODY
         start, end = times[:-1][used], times[1:][used]
         return Slots(self.problem, start, end, group[used], cost, self.queueing, self.timetable)
+
+
+def _first_costs(problem: BottleneckProblem) -> Floats:
+    """Line the groups up by their lone peaks, and pass the price along from either end."""
+    groups, hours = problem.groups, problem.demand / problem.capacity
+    alone = np.array([lone_peak(each, problem.capacity)[0] for each in groups])
+    order = np.argsort(alone + hours / 2, kind="stable")
+    before = np.cumsum(hours[order]) - hours[order]
+    start = before + isotonic_regression(alone[order] - before, weights=hours[order]).x
+    ends, cost = np.column_stack([start, start + hours[order]]), np.zeros(len(groups))
+    for way in (1, -1):
+        price, reached = 0.0, np.nan
+        for group, (first, last) in zip(order[::way], ends[::way, ::way], strict=True):
+            own = groups[group].schedule_cost(first) + (price if abs(first - reached) < 1e-9 else 0)
+            price, reached = own - groups[group].schedule_cost(last), last
+            cost[group] += own / 2
+    return np.maximum(
+        cost, [each.schedule_cost(at) for each, at in zip(groups, alone, strict=True)]
+    )
 
 
 def equilibrium(

@@ -13,10 +13,14 @@ from pigou.solvers.design.sensitivity import aim_and_gradient
 from pigou.solvers.design.yardsticks import SEARCH_SHARE, Yardsticks, equilibrium
 from pigou.solvers.run import Run
 
-SEARCH_GAP = 1e-10
 # Without a `max_toll`, a charge may be this many times the dearest trip's marginal cost.
 REACH = 3
 MOST_STEPS = 200
+
+
+def search_gap(problem: NetworkProblem) -> float:
+    """Over many markets the errors of single paths average out, so less precision will do."""
+    return 1e-10 if len(problem.demand) <= 5000 else 1e-8
 
 
 class _OutOfTimeError(Exception):
@@ -58,23 +62,24 @@ def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None
     flows, best, most = yardsticks.untolled, ground.lower, -np.inf
     # The aim is measured from the untolled equilibrium, in thousandths of what travel costs.
     zero, unit = true_aim(problem, 0 * best, flows), 1e-3 * ground.total_cost
-    size = ground.trip_cost / 10
+    size, aimed = ground.trip_cost / 10, search_gap(problem)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         nonlocal flows, best, most
         if run.seconds > stop or run.limit_reached:
             raise _OutOfTimeError
         amounts = np.clip(scaled * size, ground.lower, ground.upper)
-        flows, gap = equilibrium(problem.charging(amounts), run, SEARCH_GAP, flows)
+        flows, gap = equilibrium(problem.charging(amounts), run, aimed, flows)
         run.record(gap)
         # Bands make true emissions jump, so climb on smooth ones but keep the truly best.
-        if gap <= 100 * SEARCH_GAP and (true := true_aim(problem, amounts, flows)) > most:
+        if gap <= 100 * aimed and (true := true_aim(problem, amounts, flows)) > most:
             best, most = amounts, true
         aim, gradient = aim_and_gradient(problem, amounts, flows)
         return (zero - aim) / unit, -gradient * size / unit
 
     bounds = np.column_stack([ground.lower, ground.upper]) / size
-    options = {"maxiter": MOST_STEPS, "ftol": 1e-8, "gtol": 1e-5, "maxls": 12}
+    ftol, gtol = (1e-8, 1e-5) if aimed < 1e-9 else (1e-3, 1e-2)
+    options = {"maxiter": MOST_STEPS, "ftol": ftol, "gtol": gtol, "maxls": 10}
     try:
         loss(ground.lower / size)
         ends = [

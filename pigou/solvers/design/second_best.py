@@ -16,7 +16,7 @@ from pigou.models.network.keys import Keys
 from pigou.results.network.design import DesignResult
 from pigou.results.network.result import Answer
 from pigou.solvers.complementarity import solve_with_penalties
-from pigou.solvers.design.search import SEARCH_GAP, Ground, search_charges, true_aim
+from pigou.solvers.design.search import Ground, search_charges, search_gap, true_aim
 from pigou.solvers.design.yardsticks import SEARCH_SHARE, Yardsticks, equilibrium
 from pigou.solvers.edits import Edits
 from pigou.solvers.network.link_workspace import LinkWorkspace, origin_links, refuse_if_large
@@ -36,7 +36,7 @@ THRIFT = 1e-7
 class SecondBestWorkspace(LinkWorkspace):
     def __init__(self, problem: NetworkProblem, run: Run) -> None:
         refuse_if_large(problem, "use the solver 'paths'")
-        self.yardsticks = Yardsticks(problem, run, SEARCH_GAP)
+        self.yardsticks = Yardsticks(problem, run, search_gap(problem))
         super().__init__(problem, "variable")
         ground = Ground(self.yardsticks)
         for variable, upper in zip(self.model.charge.values(), ground.upper.tolist(), strict=True):
@@ -97,7 +97,7 @@ def solve(
         model = build(problem, "mpec", run)
     yardsticks = None if model is None else model.pigou.yardsticks
     if yardsticks is None or yardsticks.problem is not problem:
-        yardsticks = Yardsticks(problem, run, SEARCH_GAP)
+        yardsticks = Yardsticks(problem, run, search_gap(problem))
     ground = Ground(yardsticks)
     if solver.takes == "problem":
         amounts, stopped = search_charges(yardsticks, run)
@@ -142,7 +142,7 @@ def _from_each_start(
                 for each, amount in zip(variables, start, strict=True)
             ]
         )
-        flows = equilibrium(work.problem.charging(amounts), inner, SEARCH_GAP, flows)[0]
+        flows = equilibrium(work.problem.charging(amounts), inner, yardsticks.gap, flows)[0]
         work.load_equilibrium(amounts, flows)
         with amended(model, loss + thrift):
             outcome = solve_with_penalties(

@@ -101,7 +101,7 @@ def _through_equilibrium(
     adjoint, _ = (cg if demand.is_integrable else lgmres)(
         LinearOperator((len(wanted),) * 2, apply, dtype=float),
         wanted,
-        rtol=1e-7,
+        rtol=1e-7 if len(wanted) < 5000 else 1e-4,
         maxiter=2000,
         M=sparse.diags_array(1 / (diagonal + ridge)),
     )

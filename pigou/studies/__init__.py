@@ -1,0 +1,1 @@
+"""Many solves: comparing solvers, comparing policies, and sweeps."""
