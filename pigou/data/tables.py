@@ -101,11 +101,16 @@ class Columns:
         return all(name in self for name in names)
 
     def allow_only(self, *names: str) -> None:
-        """Refuse other columns, where a misspelt optional one would pass unseen."""
+        """Refuse other columns, where a misspelt optional one would pass unseen.
+
+        A file may have remarks and the like, which only draw a warning.
+        """
         for name in self.table.frame.columns.difference(names):
-            self.findings.fault(
-                f"{self.table.source}: unknown column '{name}'{suggestion(name, names)}"
-            )
+            hint = suggestion(name, names)
+            if "role" in self.table.metadata and "did you mean" not in hint:
+                self.findings.note(f"warning: {self.table.source}: column '{name}' is not used")
+            else:
+                self.findings.fault(f"{self.table.source}: unknown column '{name}'{hint}")
 
     def reject(self, bad: Mask, name: str, cause: str | Callable[[Any], str]) -> None:
         """Record a fault for each bad row. `{}` in the cause stands for the cell."""

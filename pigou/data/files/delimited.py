@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from pigou.data.errors import Findings, InputError
-from pigou.data.files.numbers import decimal_mark, has_padded_ids
+from pigou.data.files.numbers import decimal_mark, has_padded_ids, parse
 from pigou.data.tables import Table, tidy
 
 DELIMITERS = ",;\t|"
 # The header must be among so many first rows.
 HEAD = 60
 LARGE = 100_000
+# From pandas 3.1 on, this is the only way that it reads them.
+OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+EXACT_FLOATS = {"float_precision": "round_trip"} if OLD_PANDAS else {}
 # What a writer puts before text that a spreadsheet would take for a formula.
 GUARDED = re.compile(r"'(?='*[=+\-@])")
 
@@ -60,7 +63,7 @@ def _plain_numbers(text: str, source: str, delimiter: str) -> Table | None:
             sep=delimiter,
             header=None,
             skip_blank_lines=False,
-            float_precision="round_trip",
+            **EXACT_FLOATS,
             low_memory=False,
         )
     except ValueError:
@@ -68,7 +71,9 @@ def _plain_numbers(text: str, source: str, delimiter: str) -> Table | None:
     numeric = all(kind.kind in "if" for kind in frame.dtypes)
     if not numeric or frame.shape[1] != len(names) or frame.isna().any(axis=None):
         return None
-    return tidy(frame.set_axis(names, axis="columns").set_axis(frame.index + 2), source)
+    table = tidy(frame.set_axis(names, axis="columns").set_axis(frame.index + 2), source)
+    _refuse_totals(table)
+    return table
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
@@ -125,6 +130,27 @@ def from_grid(rows: Sequence[Sequence[Any]], source: str, complete: bool = False
         cells[kept], first + np.flatnonzero(kept), list(header[:width]), dtype=object
     )
     table = tidy(frame, source)
+    _refuse_totals(table)
     if any(map(filled, rows[:top])):
         table.notes.append(f"{source}: the header is taken to be row {top + 1}")
     return table
+
+
+def _refuse_totals(table: Table) -> None:
+    """A spreadsheet's row of totals would pass for one more link or group."""
+    frame = table.frame
+    if len(frame) < 3:
+        return
+    last, sums = frame.iloc[-1], 0
+    for name in frame:
+        (own,), before = (
+            parse(last[[name]].to_numpy(), "."),
+            parse(frame[name].to_numpy()[-3:-1], "."),
+        )
+        if own > before.max() > 0:
+            sums += bool(np.isclose(own, parse(frame[name].to_numpy()[:-1], ".").sum(), 1e-9, 0))
+    if sums >= max(4, 0.7 * frame.shape[1]) or str(last.iloc[0]).strip().lower() in (
+        "total",
+        "sum",
+    ):
+        raise InputError(f"{table.source}, row {frame.index[-1]}: is a row of totals; remove it")

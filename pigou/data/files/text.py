@@ -43,8 +43,11 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
         raise InputError(f"{path}: there is no encoding '{encoding}'") from None
     except UnicodeDecodeError as error:
         row = raw.count(b"\n", 0, error.start) + 1
-        if encoding:
-            raise InputError(f"{path}, row {row}: not valid {encoding} text") from None
+        readable = raw.decode("utf-8", errors="replace")
+        strays = readable.count("\ufffd")
+        # More whole characters than stray bytes: damaged UTF-8, and no code page.
+        if encoding or len(readable) - len(readable.encode("ascii", "ignore")) > 2 * strays:
+            raise InputError(f"{path}, row {row}: not valid {encoding or 'UTF-8'} text") from None
         text = raw.decode("cp1252", errors="backslashreplace")
         notes.append(
             f"warning: {path}, row {row}: not UTF-8, so it is read as Windows-1252; if names look "

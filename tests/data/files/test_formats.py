@@ -199,6 +199,7 @@ def load(folder, links=LINKS, trips=TRIPS, **settings):
             "row 2, column 'trips': '1,234' could have a decimal mark",
         ),
         (LINKS, "o,d,trips,volume\n1,2,3,4\n", "could each be 'demand'"),
+        (LINKS + "3,3,200,12\n", TRIPS, "row 4: is a row of totals"),
         (LINKS, ",1,2\n1,0,4\n", "no row for zone 2"),
         (LINKS, ",1,2\n1,0,4\n2,x,0\n", "row 3, column '1': 'x' is not a finite number"),
         (LINKS + "3,1,100,5\n", TRIPS + "1,3,8\n", r"OD pair 1 to 3 \(8 trips\)"),
