@@ -1,8 +1,10 @@
 """Runs benchmark suites, each case in a process of its own, and prints Markdown tables."""
 
 import argparse
+from itertools import chain
 from multiprocessing import get_context
 
+from benchmarks import peers
 from benchmarks.cases import SUITES
 from benchmarks.measure import measure
 
@@ -11,19 +13,34 @@ def print_row(cells: list[str]) -> None:
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
+def print_table(name: str, header: list[str], rows) -> None:
+    print(f"\n{name}\n")
+    for row in chain([header, ["---"] * len(header)], rows):
+        print_row(row)
+
+
+def measured(suite: str):
+    for number, _ in enumerate(SUITES[suite]()):
+        with get_context("spawn").Pool(1) as pool:
+            yield pool.apply(measure, (suite, number))
+
+
 def main() -> None:
+    known = [*SUITES, "peers"]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of: {', '.join(SUITES)}")
-    chosen = parser.parse_args().suites or list(SUITES)
-    if unknown := set(chosen) - set(SUITES):
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of: {', '.join(known)}")
+    parser.add_argument("--tap-b", metavar="PATH", help="the TAP-B executable")
+    parser.add_argument("--aequilibrae", metavar="PYTHON", help="a Python that has AequilibraE")
+    given = parser.parse_args()
+    if unknown := set(given.suites) - set(known):
         parser.error(f"no suite called {unknown.pop()}")
-    for suite in chosen:
-        print(f"\n{suite}\n")
-        print_row(["Case", "Solver", "Gap", "Solve, s", "Peak MB", "Also"])
-        print_row(["---"] * 6)
-        for number, _ in enumerate(SUITES[suite]()):
-            with get_context("spawn").Pool(1) as pool:
-                print_row(pool.apply(measure, (suite, number)))
+    for suite in given.suites or known:
+        if suite == "peers":
+            print_table(suite, peers.HEADER, peers.rows(given.tap_b, given.aequilibrae))
+        else:
+            print_table(
+                suite, ["Case", "Solver", "Gap", "Solve, s", "Peak MB", "Also"], measured(suite)
+            )
 
 
 if __name__ == "__main__":

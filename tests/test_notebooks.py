@@ -1,3 +1,4 @@
+import matplotlib
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -10,6 +11,7 @@ from tests.problems import ROOT
 def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     # Sweeps must not resume from an earlier run.
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
+    monkeypatch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

@@ -59,7 +59,9 @@ def load(
 def vary(problem: Problem, overrides: Mapping[str, Any]) -> Any:
     """A copy of the problem with scenario keys set, or removed where the value is None."""
     if problem.scenario is None:
-        raise InputError("this problem holds a model's edited parameters; vary the original")
+        raise InputError(
+            "this problem holds designed tolls or edited parameters; vary the original"
+        )
     return from_scenario(problem.scenario, overrides)
 
 

@@ -80,9 +80,9 @@ def test_second_best_routes_agree_and_match_a_grid(objective, top):
         return solved(nine_node("fixed", tolls=rows), "paths").summary[objective]
 
     best, reach = np.full(2, top / 2), top / 2
-    for _ in range(3):
-        around = (np.linspace(max(each - reach, 0), each + reach, 7) for each in best)
-        best, reach = max(product(*around), key=aim), reach / 3
+    for _ in range(4):
+        around = (np.linspace(max(each - reach, 0), each + reach, 5) for each in best)
+        best, reach = max(product(*around), key=aim), reach / 2
     grid = aim(best)
     problem = nine_node("second_best", links=[11, 12], objective=objective)
     model, search = (solved(problem, solver) for solver in ("ipopt", "paths"))

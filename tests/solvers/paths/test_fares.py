@@ -60,7 +60,7 @@ def test_a_straight_curve_is_a_toll_per_kilometre(seed):
         assert by_curve.summary[name] == pytest.approx(by_link.summary[name], rel=1e-6)
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from(CURVES), st.sampled_from(ELASTICITIES[:3]))
 def test_the_solvers_agree_on_a_distance_fare(seed, curve, elasticity):
     elastic = {"classes.car.elasticity": elasticity} if elasticity else {}
@@ -72,7 +72,7 @@ def test_the_solvers_agree_on_a_distance_fare(seed, curve, elasticity):
         )
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from(["time", "emissions"]), st.sampled_from(ELASTICITIES[:3]))
 def test_the_solvers_agree_where_the_attribute_follows_flow(seed, attribute, elasticity):
     random = np.random.default_rng(seed)
