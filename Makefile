@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+# pip compiles nothing, so let Python keep what it compiles on first import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint
 

@@ -58,7 +58,7 @@ def value_of_time() -> Iterator:
         make = partial(under_marginal_tolls, name)
         yield name, make, {"solver": "paths", "gap": 1e-12}
         for baseline in ("frank-wolfe", "msa"):
-            yield name, make, {"solver": baseline, "gap": 1e-6, "time_limit": 10}
+            yield name, make, {"solver": baseline, "gap": 1e-6, "time_limit": 8}
 
 
 def attribute() -> Iterator:

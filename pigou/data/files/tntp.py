@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -79,13 +80,7 @@ def read_trips(text: str, path: str) -> Table:
         origins.append(origin)
     counts = [line.count(":") for line in entries]
     fields = " ".join(["", *entries]).replace(":", " ").replace(";", " ")
-    cells = np.array(fields.split(), dtype=object).reshape(-1, 2)
-    destination, demand = cells.T
-    # Numbers are quicker to work with, where they lose nothing. Any fault is named later.
-    with suppress(ValueError, OverflowError):
-        demand = demand.astype(float)
-        if not has_padded_ids(fields.encode(), b" \t"):
-            destination = destination.astype(np.int64)
+    destination, demand = _pairs(fields, sum(counts))
     columns = {
         "origin": pd.Index([as_id(each) for each in origins]).repeat(counts),
         "destination": destination,
@@ -96,6 +91,19 @@ def read_trips(text: str, path: str) -> Table:
     _check_end(path, [each for each in lines if ":" in each[1]])
     _check_total(table, tags.get("TOTAL OD FLOW"))
     return table
+
+
+def _pairs(fields: str, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """As numbers, which is quicker, if that loses nothing. Otherwise as text."""
+    data = fields.encode()
+    if not (data.translate(None, b"0123456789.eE+- \t") or has_padded_ids(data, b" \t")):
+        with suppress(ValueError, DeprecationWarning), warnings.catch_warnings():
+            warnings.simplefilter("error")
+            ids, trips = np.fromstring(fields, sep=" ").reshape(count, 2).T
+            if (np.abs(ids) < 2**53).all() and (ids == np.round(ids)).all():
+                return ids.astype(np.int64), trips
+    ids, trips = np.array(fields.split(), dtype=object).reshape(count, 2).T
+    return ids, trips
 
 
 READERS = {"links": read_links, "nodes": read_nodes, "trips": read_trips}
