@@ -149,7 +149,7 @@ def reading() -> Iterator:
     def million_pairs(suffix: str):
         zones, folder = np.arange(1, 1001), Path(tempfile.mkdtemp())
         ring = pd.DataFrame({"from_node": zones, "to_node": np.roll(zones, 1), "free_flow_time": 1})
-        trips = gravity(np.random.default_rng(0).random((1000, 2)), 999_000, 1e7).round(4)
+        trips = gravity(np.random.default_rng(0).random((1000, 2)), 999_000, 1e7, 0.5).round(4)
         path = folder / f"trips{suffix}"
         if suffix == ".csv":
             trips.to_csv(path, index=False)

@@ -26,13 +26,27 @@ def network(name: str, **settings):
     return pigou.load(*files, overrides=FACTORS.get(name, {}) | settings)
 
 
-def gravity(points: np.ndarray, pairs: int, trips: float, seed: int = 0) -> pd.DataFrame:
-    """Seeded trips between the zones at these points, on the pairs that attract most."""
-    random = np.random.default_rng(seed)
+def gravity(points: np.ndarray, pairs: int, trips: float, reach: float) -> pd.DataFrame:
+    """A seeded, doubly constrained gravity model on the pairs of zones that attract most.
+
+    Attraction falls with the cube of distance beyond `reach`.
+    """
     distance = np.hypot(*(points[:, None] - points).transpose(2, 0, 1))
-    size = random.lognormal(0, 0.5, (2, len(points)))
-    pull = np.outer(*size) * np.exp(-distance / (0.25 * distance.mean()))
-    np.fill_diagonal(pull, 0)
-    origin, destination = np.nonzero(pull >= np.sort(pull, axis=None)[-pairs])
-    demand = trips * pull[origin, destination] / pull[origin, destination].sum()
+    size = np.random.default_rng(0).lognormal(0, 0.3, len(points))
+    table = 1 / (1 + (distance / reach) ** 3)
+    np.fill_diagonal(table, 0)
+    for _ in range(20):
+        table *= size / table.sum(axis=0)
+        table *= (size / table.sum(axis=1))[:, None]
+    kept = np.sort(np.argsort(-table, axis=None, kind="stable")[:pairs])
+    origin, destination = np.unravel_index(kept, table.shape)
+    demand = trips * table.flat[kept] / table.flat[kept].sum()
     return pd.DataFrame({"origin": origin + 1, "destination": destination + 1, "demand": demand})
+
+
+def philadelphia(**settings):
+    """With as many OD pairs and trips as its own table, which is not at hand. Money is in cents."""
+    # The coordinates are in hundredths of a mile.
+    points = np.loadtxt(file("Philadelphia", "node"))[:1525, 1:]
+    trips = gravity(points, 1_149_795, 14_336_062, reach=200)
+    return pigou.load(file("Philadelphia", "net"), trips, overrides=settings)

@@ -1,3 +1,16 @@
+import gc
+
 from pigou.cli import app
 
-app(prog_name="pigou")
+
+def main() -> None:
+    # Imports and Pyomo models make many objects that last, and searching them for garbage is slow.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="pigou")
+    finally:
+        gc.freeze()
+
+
+if __name__ == "__main__":
+    main()

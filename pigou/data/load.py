@@ -1,6 +1,7 @@
 """The ways to make a problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,20 +9,14 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from pigou.data.bottleneck.problem import BottleneckProblem
-from pigou.data.bottleneck.read import read_bottleneck
 from pigou.data.corridor.problem import CorridorProblem
-from pigou.data.corridor.read import read_corridor
 from pigou.data.errors import InputError, suggestion
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.read import read_problem
 from pigou.data.scenario import Scenario
 
 Problem: TypeAlias = NetworkProblem | CorridorProblem | BottleneckProblem
-READERS: dict[str, Callable[[Scenario], Problem]] = {
-    "network": read_problem,
-    "corridor": read_corridor,
-    "bottleneck": read_bottleneck,
-}
+# The function in each kind's `read` module, which is imported only for that kind.
+READERS = {"network": "read_problem", "corridor": "read_corridor", "bottleneck": "read_bottleneck"}
 TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
@@ -66,9 +61,12 @@ def vary(problem: Problem, overrides: Mapping[str, Any]) -> Any:
 
 
 def from_scenario(scenario: Scenario, overrides: Mapping[str, Any] | None) -> Any:
-    scenario = scenario.with_overrides(overrides or {})
+    return read_scenario(scenario.with_overrides(overrides or {}))
+
+
+def read_scenario(scenario: Scenario) -> Any:
     kind = scenario.settings.get("kind", "network")
     if not isinstance(kind, str) or kind not in READERS:
         hint = suggestion(kind, READERS)
         raise InputError(f"{scenario.source}, key 'kind': '{kind}' is unknown{hint}")
-    return READERS[kind](scenario)
+    return getattr(import_module(f"pigou.data.{kind}.read"), READERS[kind])(scenario)

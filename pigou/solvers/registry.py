@@ -1,5 +1,6 @@
 """The solvers, by name."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -36,7 +37,14 @@ class Solver:
 
 
 def _lazy(module: str, function: str) -> Callable[..., Any]:
-    return lambda *given: getattr(import_module(f"pigou.solvers.{module}"), function)(*given)
+    def call(*given: Any) -> Any:
+        began = time.perf_counter()
+        loaded = getattr(import_module(f"pigou.solvers.{module}"), function)
+        run = given[-1]
+        run.discount(time.perf_counter() - began)
+        return loaded(*given)
+
+    return call
 
 
 _BUILT_IN = (

@@ -11,9 +11,6 @@ from functools import cached_property
 from math import inf
 from typing import Any
 
-from rich.console import Console
-from rich.status import Status
-
 from pigou.results.result import Record
 
 # What a back end returns, unless it stopped short and says why.
@@ -49,7 +46,7 @@ class Run:
         self.bound: float | None = None  # on the objective, from a search that stopped short
         self.unproven: str | None = None  # a shortfall that no certificate can see
         self._began = time.perf_counter()
-        self._status: Status | None = None
+        self._status: Any = None
         self._logged = -inf
         self._interrupted = False
 
@@ -59,7 +56,9 @@ class Run:
         return Run(name, gap, threads=self.threads, outer=self, **settings)
 
     @cached_property
-    def _console(self) -> Console:
+    def _console(self) -> Any:
+        from rich.console import Console  # a short solve never needs it
+
         return Console(stderr=True, highlight=False, markup=False)
 
     @property
@@ -75,7 +74,7 @@ class Run:
         return max(self.time_limit - self.seconds, 0.0)
 
     def discount(self, seconds: float) -> None:
-        """Take time that was not spent solving, such as compiling, off the clock."""
+        """Take time that was not spent solving, such as loading code, off the clock."""
         self._began += seconds
         if self.outer:
             self.outer.discount(seconds)

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from pigou.data.errors import InputError
-from pigou.data.load import READERS, Problem
+from pigou.data.load import Problem, read_scenario
 from pigou.results.writers import write_csv
 from pigou.solvers.api import check_limits
 from pigou.solvers.registry import PYOMO_PREFIX, find_solver
@@ -77,7 +77,7 @@ def sweep(
         try:
             # Reading the point here checks it, and fetches any files that only it names.
             own = scenario.with_overrides(overrides)
-            READERS[problem.kind](own)
+            read_scenario(own)
         except InputError as error:
             rows[number] = failure_row(error)
             continue

@@ -7,7 +7,6 @@ goes on for ever. With chords the toll jumps at each knot: there a rung rises in
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from pigou.data.arrays import Floats
 
@@ -63,6 +62,8 @@ class Ladder(NamedTuple):
         delay = span * np.linspace(0, 1, 2001) ** 2
         time = self.free_flow_time + delay[:, None]
         bend = np.sum(self.scale * self.pace**2 / time**3 * np.exp(self.pace / time), axis=1)
+        from scipy.integrate import cumulative_trapezoid  # slow to import, and seldom needed
+
         need = cumulative_trapezoid(np.sqrt(bend + 1e-30), delay, initial=0)
         return np.interp(np.linspace(0, need[-1], chords + 1), need, delay)
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import xlogy
 
 from pigou.data.arrays import Floats, Ints, Mask
 
@@ -83,6 +82,8 @@ class Demand:
     def response(self, trips: Floats, cost: Floats) -> Floats:
         """The trips that each market wants at this cost, given the trips of its other periods."""
         wanted = self.potential.copy()
+        if not self.elastic.any():
+            return wanted
         some = self.exponential
         wanted[some] *= np.exp(np.minimum(-self.decay[some] * cost[some], 100))
         some = self.linear
@@ -94,8 +95,7 @@ class Demand:
         """The integral of `worth` along the straight line from no trips to `trips`."""
         benefit = trips * (self.inverse_slopes @ (self.potential - trips / 2))
         some = self.exponential
-        made = trips[some]
-        benefit[some] = (made - xlogy(made, made / self.potential[some])) / self.decay[some]
+        benefit[some] = trips[some] * (self.worth(trips)[some] + 1 / self.decay[some])
         return benefit
 
     def forgone_benefit(self, trips: Floats) -> Floats:

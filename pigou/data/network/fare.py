@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Mask, ratio
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel, kernel_in_place
 
 # Carbon monoxide in grams = EMISSION_SCALE x minutes x exp(EMISSION_SPEED x km per minute).
 EMISSION_SCALE, EMISSION_SPEED = 0.2038, 0.7962
@@ -37,7 +37,7 @@ class Curve(NamedTuple):
         return _tolls(self, np.ascontiguousarray(amounts, dtype=float))[1]
 
 
-@kernel
+@kernel_in_place
 def toll_at(curve: Curve, amount: float) -> tuple[float, float]:
     """The toll and its slope. At a step the lower toll holds."""
     at, toll, final_slope = curve

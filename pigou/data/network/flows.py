@@ -1,8 +1,8 @@
 """What a solver returns: flows on links and, if it knows them, on paths."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from pigou.data.network.problem import NetworkProblem
 Route = tuple[int, ...]
 # A path with less of its market than this is a solver's rounding, not a used path.
 USED_SHARE = 1e-9
+LINKS_PER_BATCH = 1_000_000
 
 
 class PathSet(NamedTuple):
@@ -35,6 +36,10 @@ class PathSet(NamedTuple):
         )
 
     @classmethod
+    def empty(cls, markets: int) -> "PathSet":
+        return cls(np.zeros(markets + 1, np.int64), offsets([]), np.empty(0, np.int32), np.empty(0))
+
+    @classmethod
     def joined(cls, parts: Sequence["PathSet"]) -> "PathSet":
         """The path sets of successive runs of markets, as one."""
         return cls(
@@ -52,6 +57,14 @@ class PathSet(NamedTuple):
     def route(self, path: int) -> Route:
         return tuple(self.links[self.first_link[path] : self.first_link[path + 1]].tolist())
 
+    def part(self, markets: slice) -> "PathSet":
+        """The paths of a run of markets. Their links and shares are views."""
+        first_path = self.first_path[markets.start : markets.stop + 1]
+        first, stop = first_path[0], first_path[-1]
+        first_link = self.first_link[first : stop + 1]
+        links = self.links[first_link[0] : first_link[-1]]
+        return PathSet(first_path - first, first_link - first_link[0], links, self.share[first:stop])
+
     def select(self, paths: Ints, market: Ints, markets: int) -> "PathSet":
         """Some of the paths, assigned to the given markets, which must be in rising order."""
         sizes = np.diff(self.first_link)[paths]
@@ -62,24 +75,39 @@ class PathSet(NamedTuple):
             self.share[paths],
         )
 
-    def incidence(self, problem: NetworkProblem) -> sparse.csr_array:
+    def batches(self) -> Iterator[tuple[slice, "PathSet"]]:
+        """Runs of markets with their paths, small enough that work on them needs little memory."""
+        marks = np.arange(LINKS_PER_BATCH, len(self.links), LINKS_PER_BATCH)
+        cuts = np.searchsorted(self.first_link[self.first_path], marks).tolist()
+        for start, stop in pairwise([0, *cuts, len(self.first_path) - 1]):
+            yield slice(start, stop), self.part(slice(start, stop))
+
+    def incidence(self, problem: NetworkProblem, markets: slice = slice(None)) -> sparse.csr_array:
         """A row for each path, and a column for each (class, period, link)."""
-        shift = np.repeat(problem.layer[self.market] * problem.shape[2], np.diff(self.first_link))
+        shift = problem.layer[markets][self.market] * problem.shape[2]
+        columns = self.links + np.repeat(shift, np.diff(self.first_link))
         return sparse.csr_array(
-            (np.ones(len(self.links)), self.links + shift, self.first_link),
+            (np.ones(len(columns)), columns, self.first_link),
             shape=(len(self.share), int(np.prod(problem.shape))),
         )
 
     def totals(self, problem: NetworkProblem, values: np.ndarray) -> Floats:
         """The sum along each path of a link value, which may differ by class and period."""
-        return self.incidence(problem) @ np.broadcast_to(values, problem.shape).ravel()
+        flat = np.broadcast_to(values, problem.shape).ravel()
+        return np.concatenate(
+            [paths.incidence(problem, markets) @ flat for markets, paths in self.batches()]
+        )
 
     def means(self, values: Floats) -> Floats:
         """The mean of a path value over each market's trips."""
         return sums(self.market, self.share * values, len(self.first_path) - 1)
 
     def class_flow(self, problem: NetworkProblem, trips: Floats) -> Floats:
-        return (self.share * trips[self.market] @ self.incidence(problem)).reshape(problem.shape)
+        loads = (
+            paths.share * trips[markets][paths.market] @ paths.incidence(problem, markets)
+            for markets, paths in self.batches()
+        )
+        return np.reshape(sum(loads), problem.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel, kernel_in_place
 from pigou.data.network.search_tools import Star, pop, push, with_room
 
 LABEL = np.dtype(
@@ -45,12 +45,12 @@ class Labels(NamedTuple):
     latest: Ints  # by vertex; -1 if it is not reached
 
 
-@kernel
+@kernel_in_place
 def _second(criteria: Criteria, cost: float, charge: float) -> float:
     return charge if criteria.high == np.inf else cost + criteria.high * charge
 
 
-@kernel
+@kernel_in_place
 def _beyond_tie(table: np.ndarray, label: int, criteria: Criteria, first: float) -> int:
     """The first label of a list that is cheaper than `first` by more than a tie."""
     while (
@@ -61,7 +61,7 @@ def _beyond_tie(table: np.ndarray, label: int, criteria: Criteria, first: float)
     return label
 
 
-@kernel
+@kernel_in_place
 def _is_dominated(
     table: np.ndarray, latest: int, criteria: Criteria, cost: float, charge: float
 ) -> bool:
@@ -71,7 +71,7 @@ def _is_dominated(
     return latest >= 0 and table[latest].least <= second + criteria.slack + ROUNDING * abs(second)
 
 
-@kernel
+@kernel_in_place
 def _closes_free_cycle(table: np.ndarray, label: int, vertex: int, cost: float, tie: float) -> bool:
     """Dominance stops any other cycle, but one that costs nothing ties with its own start."""
     while label >= 0 and cost - table[label].cost <= 2 * tie:
@@ -81,7 +81,7 @@ def _closes_free_cycle(table: np.ndarray, label: int, vertex: int, cost: float, 
     return False
 
 
-@kernel
+@kernel_in_place
 def extend(
     table: np.ndarray, label: int, parent: int, link: int, vertex: int, cost: float, charge: float
 ) -> None:

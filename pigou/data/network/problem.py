@@ -111,6 +111,10 @@ class NetworkProblem:
         return np.array([each.pce for each in self.classes])
 
     @cached_property
+    def market_pce(self) -> Floats:
+        return self.pce[self.demand.vehicle_class]
+
+    @cached_property
     def time_per_money(self) -> Floats:
         return np.array([each.time_per_money for each in self.classes])
 

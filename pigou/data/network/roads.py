@@ -27,6 +27,17 @@ class Graph:
     departure: Ints
     size: int
 
+    @cached_property
+    def junctions(self) -> Ints:
+        """The vertices that a path can pass through: it can enter, and leave for somewhere else."""
+        ends = np.append(self.tail, self.head)
+        neighbours = np.append(self.head, self.tail)
+        lowest, highest = np.full(self.size, self.size), np.full(self.size, -1)
+        np.minimum.at(lowest, ends, neighbours)
+        np.maximum.at(highest, ends, neighbours)
+        entered, left = (np.bincount(each, minlength=self.size) for each in (self.head, self.tail))
+        return np.flatnonzero((lowest < highest) & (entered > 0) & (left > 0)).astype(np.int32)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:

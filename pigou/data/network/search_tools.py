@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, offsets
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel, kernel_in_place
 from pigou.data.network.roads import Graph
 
 
@@ -25,7 +25,7 @@ class Star(NamedTuple):
         return cls(*(part.astype(np.int32) for part in parts))
 
 
-@kernel
+@kernel_in_place
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
     """Add to a binary heap that holds `size` items."""
     place = size
@@ -38,7 +38,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
     keys[place], items[place] = key, item
 
 
-@kernel
+@kernel_in_place
 def pop(keys: Floats, items: Ints, size: int) -> None:
     """Remove the first of a binary heap's `size` items."""
     size -= 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, Mask
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel, kernel_in_place
 from pigou.data.network.flows import PathSet
 
 # How drivers are spread within a bin.
@@ -66,12 +66,12 @@ class Spreads(NamedTuple):
         return _evaluate(self, what, market.astype(np.int64), points)
 
 
-@kernel
+@kernel_in_place
 def normal_below(score: float) -> float:
     return math.erfc(-score / math.sqrt(2)) / 2
 
 
-@kernel
+@kernel_in_place
 def _normal_score(share: float) -> float:
     """The inverse of `normal_below`, by Halley's method on the nearer tail."""
     tail = max(min(share, 1 - share), 1e-300)
@@ -87,7 +87,7 @@ def _normal_score(share: float) -> float:
     return score if share < 0.5 else -score
 
 
-@kernel
+@kernel_in_place
 def _log_normal_mass(part: np.record, weight: float, shift: float) -> float:
     """The untruncated share between the bin's low end and a weight, with the scores shifted."""
     low = (math.log(part.low) - part.centre) / part.sigma + shift
@@ -97,7 +97,7 @@ def _log_normal_mass(part: np.record, weight: float, shift: float) -> float:
     return normal_below(high) - normal_below(low)
 
 
-@kernel
+@kernel_in_place
 def share_below(bins: np.ndarray, weight: float) -> tuple[float, float]:
     """The share of drivers with a lower weight, and the density there."""
     below = 0.0
@@ -122,7 +122,7 @@ def share_below(bins: np.ndarray, weight: float) -> tuple[float, float]:
     return 1.0, 0.0
 
 
-@kernel
+@kernel_in_place
 def _weight_within(part: np.record, fraction: float) -> float:
     if fraction <= 0 or fraction >= 1:
         return part.low if fraction <= 0 else part.high
@@ -137,7 +137,7 @@ def _weight_within(part: np.record, fraction: float) -> float:
     return min(max(math.exp(part.centre + part.sigma * score), part.low), part.high)
 
 
-@kernel
+@kernel_in_place
 def quantile(bins: np.ndarray, share: float) -> float:
     """The weight of the last driver in a share."""
     for part in bins:
@@ -147,7 +147,7 @@ def quantile(bins: np.ndarray, share: float) -> float:
     return bins[-1].high
 
 
-@kernel
+@kernel_in_place
 def partial_mean(bins: np.ndarray, share: float, power: int) -> float:
     """The integral over a share of the weight (power 1) or of the value of time (power -1)."""
     total = 0.0

@@ -36,7 +36,7 @@ def certify(
     choice = Choice(problem, class_flow, shadow.link if shadow else 0.0)
     cost, least = choice.link_cost, choice.least_costs()
     borne = problem.pce[:, None, None] * class_flow * cost
-    toll_time = float(problem.pce[problem.demand.vehicle_class] @ choice.toll_time(flows))
+    toll_time = float(problem.market_pce @ choice.toll_time(flows))
     scale, edit_gap = float(np.abs(borne).sum()) + toll_time, 0.0
     if shadow:
         # An edited objective can leave every used link free, and then nothing else sets a scale.
@@ -66,9 +66,8 @@ def _imbalance(problem: NetworkProblem, flows: Flows) -> float:
     ]
     if flows.paths is not None:
         paths = flows.paths
-        carried = np.bincount(
-            paths.market, np.abs(paths.share) * _connects(problem, paths), len(demand)
-        )
+        connects = np.concatenate([_connects(problem, *batch) for batch in paths.batches()])
+        carried = np.bincount(paths.market, np.abs(paths.share) * connects, len(demand))
         faults += [
             (carried - 1) * flows.trips,
             paths.class_flow(problem, flows.trips) - flows.class_flow,
@@ -77,9 +76,9 @@ def _imbalance(problem: NetworkProblem, flows: Flows) -> float:
     return float(worst / (demand.potential.sum() or 1))
 
 
-def _connects(problem: NetworkProblem, paths: PathSet) -> np.ndarray:
+def _connects(problem: NetworkProblem, markets: slice, paths: PathSet) -> np.ndarray:
     """Whether each path runs, link to link, from its market's origin to its destination."""
-    graph, market = problem.network.graph, paths.market
+    graph, market = problem.network.graph, markets.start + paths.market
     first, stop = paths.first_link[:-1], paths.first_link[1:]
     some = stop > first
     standing = np.roll(graph.head[paths.links], 1)

@@ -13,7 +13,7 @@ def total_cost(
 ) -> float:
     """What drivers bear, weighted by car equivalents."""
     on_links = np.einsum("k,kpl,kpl", problem.pce, class_flow, link_cost)
-    return float(on_links + np.sum(problem.pce[problem.demand.vehicle_class] * toll_time))
+    return float(on_links + (0 if problem.is_additive else np.sum(problem.market_pce * toll_time)))
 
 
 def relative_gap(
@@ -31,13 +31,14 @@ def relative_gap(
     by default the total cost, plus the cost of the trips not made, so that it stays meaningful
     when nearly everyone is priced out.
     """
-    demand = problem.demand
-    pce = problem.pce[demand.vehicle_class]
-    wanted = demand.response(trips, least + trip_price)
+    demand, pce = problem.demand, problem.market_pce
     excess = abs(total_cost - np.sum(pce * trips * least))
-    unmade = np.sum(pce * np.maximum(demand.potential - trips, 0) * np.abs(least))
+    unmade = off = 0.0
+    if demand.elastic.any() or not np.array_equal(trips, demand.potential):
+        wanted = demand.response(trips, least + trip_price)
+        unmade = np.sum(pce * np.maximum(demand.potential - trips, 0) * np.abs(least))
+        off = float(ratio(np.sum(pce * np.abs(wanted - trips)), np.sum(pce * demand.potential), 0))
     route = ratio(
         excess, (total_cost if scale is None else scale) + unmade, np.inf if excess else 0
     )
-    off = ratio(np.sum(pce * np.abs(wanted - trips)), np.sum(pce * demand.potential), 0)
-    return float(route), float(off)
+    return float(route), off

@@ -7,7 +7,7 @@ neighbouring paths at fixed demand, and the other moves demand at fixed boundari
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel_in_place
 from pigou.data.network.flows import PathSet
 from pigou.data.network.spread import Spreads, partial_mean, quantile, share_below
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
@@ -16,7 +16,7 @@ from pigou.solvers.paths.sweeps import Markets, adjust_trips, is_elastic
 MOST_STEPS = 60
 
 
-@kernel
+@kernel_in_place
 def sweep_boundaries(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -92,7 +92,7 @@ def sweep_boundaries(
         excess[market] = off
 
 
-@kernel
+@kernel_in_place
 def _move_boundary(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -138,7 +138,7 @@ def _move_boundary(
     return abs(excess) * trips
 
 
-@kernel
+@kernel_in_place
 def _indifferent(
     bins: np.ndarray,
     slower_by: float,

@@ -16,11 +16,15 @@ from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.search_tools import Star
 from pigou.solvers.paths.pool import add_load, cheapest_used, path_totals
-from pigou.solvers.paths.trees import cheapest_candidates
+from pigou.solvers.paths.team import Team
+from pigou.solvers.paths.trees import UNKNOWN, Tree, cheapest_candidates, grow_tree
 from pigou.solvers.run import Run
 
 # Origins times links in a block: enough to hide a call's overhead, little enough to interrupt.
-BLOCK_WORK = 100_000
+BLOCK_WORK = 75_000
+LEAST_ORIGINS = 8
+# Origins times junctions: beyond a gigabyte of orders, trees are grown afresh.
+MOST_REMEMBERED = 250_000_000
 # The certificate sums in another order, so aim a little inside the target.
 AIM = 0.95
 
@@ -50,22 +54,25 @@ class Block:
 class Engine:
     """Searches a problem's blocks for cheap paths."""
 
-    def __init__(self, problem: NetworkProblem, threads: ThreadPoolExecutor | None) -> None:
+    def __init__(self, problem: NetworkProblem, team: Team) -> None:
         self.problem = problem
         self.star = Star.of(problem.network.graph)
         self.blocks = list(_blocks(problem))
-        self._threads = threads
-        self._compiled: set[Any] = set()
+        self.team = team
+        self._orders: dict[Block, Ints] = {}
 
     def each(self, work: Callable[..., Answer], *arguments: Sequence[Any]) -> list[Answer]:
         """Do the work on every block, with that block's entry of each argument."""
-        jobs = list(zip(self.blocks, *arguments, strict=True))
-        if self._threads is None or len(jobs) == 1:
-            return [work(*job) for job in jobs]
-        # The first call may compile, and only the main thread hears Ctrl-C.
-        first = [] if work.__code__ in self._compiled else [work(*jobs.pop(0))]
-        self._compiled.add(work.__code__)
-        return [*first, *self._threads.map(lambda job: work(*job), jobs)]
+        return self.team.map(work, self.blocks, *arguments)
+
+    def orders(self, block: Block) -> Ints:
+        """For each of the block's origins, the order in which it last reached the junctions."""
+        orders, junctions = self._orders.get(block), len(self.problem.network.graph.junctions)
+        if orders is None:
+            orders = np.full((len(block.origin_starts) - 1, junctions), UNKNOWN, np.int32)
+            if len(self.problem.origin_starts) * junctions <= MOST_REMEMBERED:
+                self._orders[block] = orders
+        return orders
 
     def load(self, paths: Sequence[PathSet], trips: Floats) -> Floats:
         """The class flows that result from each block's paths."""
@@ -94,10 +101,9 @@ class Engine:
             if known is not None:
                 to_beat = cheapest_used(known, path_totals(known, link_cost))
             ends = problem.source[markets], problem.demand.destination[markets]
+            trees = self.star, link_cost, Tree.blank(problem.network.graph), self.orders(block)
             return PathSet(
-                *cheapest_candidates(
-                    self.star, link_cost, block.origin_starts, *ends, to_beat, least[markets]
-                )
+                *cheapest_candidates(*trees, block.origin_starts, *ends, to_beat, least[markets])
             )
 
         if problem.is_additive:
@@ -112,11 +118,15 @@ class Engine:
             search, parts = searches[block.layer], []
             if not (search.spreads or problem.fare):
                 return by_cost(block, known)
-            for ends in pairwise(block.markets.start + block.origin_starts):
+            tree, orders = Tree.blank(problem.network.graph), self.orders(block)
+            for origin, ends in enumerate(pairwise(block.markets.start + block.origin_starts)):
                 markets = slice(*ends)
                 if search.spreads:
-                    given = search.star, search.cost, search.charge, search.source(markets)
-                    labels = Labels(*parametric_tree(*given, *search.spreads.support))
+                    source, (low, high) = search.source(markets), search.criteria[:2]
+                    lowest = search.cost + low * search.charge
+                    grow_tree(self.star, lowest, source, tree, orders[origin])
+                    given = self.star, search.cost, search.charge, source, tree.last_link
+                    labels = Labels(*parametric_tree(*given, high))
                     parts.append(search.pick(labels, markets, least, with_paths=True))
                 else:
                     parts.append(search.best(markets, least))
@@ -150,19 +160,17 @@ def block_toll_times(choice: Choice, block: Block, paths: PathSet) -> Floats:
 
 @contextmanager
 def running_engine(problem: NetworkProblem, run: Run) -> Iterator[Engine]:
-    threads = ThreadPoolExecutor(run.threads) if run.threads > 1 else None
-    try:
-        with watching_compilation(run.announce, run.discount):
-            yield Engine(problem, threads)
-    finally:
-        if threads:
-            threads.shutdown(cancel_futures=True)
+    with (
+        ThreadPoolExecutor(run.threads) as pool,
+        watching_compilation(run.announce, run.discount),
+    ):
+        yield Engine(problem, Team(pool, run.threads - 1))
 
 
 def _blocks(problem: NetworkProblem) -> Iterator[Block]:
     starts = problem.origin_starts
     layer = problem.layer[starts[:-1]]
-    size = max(1, BLOCK_WORK // problem.shape[2])
+    size = max(LEAST_ORIGINS, BLOCK_WORK // problem.shape[2])
     for each in np.unique(layer):
         origins = np.flatnonzero(layer == each)
         for part in np.array_split(origins, -(-len(origins) // size)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel_in_place
 from pigou.data.network.fare import Curve, toll_at
 from pigou.data.network.flows import PathSet
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
@@ -24,7 +24,7 @@ class MovingFare(NamedTuple):
     weight: float
 
 
-@kernel
+@kernel_in_place
 def _path_cost(
     links: np.ndarray, paths: PathSet, path: int, fare: MovingFare
 ) -> tuple[float, float, float]:
@@ -41,7 +41,7 @@ def _path_cost(
     return time, paid * toll, paid * slope
 
 
-@kernel
+@kernel_in_place
 def _amount_rise(
     links: np.ndarray, vehicle: Vehicle, fare: MovingFare, move: Move, size: int
 ) -> float:
@@ -56,7 +56,7 @@ def _amount_rise(
     return rise * vehicle.pce
 
 
-@kernel
+@kernel_in_place
 def sweep_fares(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -97,7 +97,7 @@ def sweep_fares(
         excess[market] = off
 
 
-@kernel
+@kernel_in_place
 def _saving(
     links: np.ndarray, paths: PathSet, fixed_cost: Floats, fare: MovingFare, best: int, path: int
 ) -> tuple[float, float]:
@@ -108,7 +108,7 @@ def _saving(
     return saving, max(slope, best_slope)
 
 
-@kernel
+@kernel_in_place
 def _switch(
     links: np.ndarray,
     vehicle: Vehicle,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel_in_place
 from pigou.data.network.delay import LEAST_SATURATION, MAX_DEGREE, Bpr, Hyperbolic
 from pigou.data.network.problem import NetworkProblem
 
@@ -50,7 +50,7 @@ def link_records(problem: NetworkProblem) -> np.ndarray:
     return records
 
 
-@kernel
+@kernel_in_place
 def refresh(link: Any) -> None:
     """Bring a link's time, slope and marginal toll up to date with its flow."""
     flow, terms = max(link.flow, 0.0), link.terms
@@ -86,7 +86,7 @@ def refresh(link: Any) -> None:
         link.toll, link.toll_slope = slope * value, curvature * value
 
 
-@kernel
+@kernel_in_place
 def refresh_all(links: np.ndarray) -> None:
     for place in range(len(links)):
         refresh(links[place])

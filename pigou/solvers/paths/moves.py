@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel_in_place
 from pigou.data.network.flows import PathSet
 from pigou.solvers.paths.links import CONSTANT, refresh
 
@@ -35,7 +35,7 @@ class Move(NamedTuple):
         return cls(np.empty(links, np.int32), np.empty(links), np.zeros(links))
 
 
-@kernel
+@kernel_in_place
 def plan_switch(paths: PathSet, gaining: int, losing: int, move: Move) -> int:
     """Plan a move from one path to another, which touches only links where they differ."""
     _, first_link, links, _ = paths
@@ -63,7 +63,7 @@ def plan_switch(paths: PathSet, gaining: int, losing: int, move: Move) -> int:
     return size
 
 
-@kernel
+@kernel_in_place
 def plan_growth(paths: PathSet, market: int, move: Move) -> int:
     """Plan a move that adds trips to a market, spread over its paths by their shares."""
     first_path, first_link, links, share = paths
@@ -81,7 +81,7 @@ def plan_growth(paths: PathSet, market: int, move: Move) -> int:
     return size
 
 
-@kernel
+@kernel_in_place
 def measure(links: np.ndarray, vehicle: Vehicle, move: Move, size: int) -> tuple[float, float]:
     """The flow-dependent cost of a unit of the move, and how fast that cost rises with it."""
     cost = slope = 0.0
@@ -96,7 +96,7 @@ def measure(links: np.ndarray, vehicle: Vehicle, move: Move, size: int) -> tuple
     return cost, slope * vehicle.pce
 
 
-@kernel
+@kernel_in_place
 def make(
     links: np.ndarray,
     vehicle: Vehicle,

@@ -3,16 +3,15 @@
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel, kernel_in_place
 from pigou.data.network.labels import LABEL, extend
 from pigou.data.network.search_tools import Star, pop, push, with_room
-from pigou.solvers.paths.trees import grow_tree
 
 # A path must save more of its toll than rounding could.
 SAVING = 1 - 1e-13
 
 
-@kernel
+@kernel_in_place
 def _entry_weight(old: np.record, before: np.record, time: float, toll: float) -> float:
     """The weight above which a link, driven after one path, beats another path to its head."""
     toll += before.charge
@@ -23,17 +22,15 @@ def _entry_weight(old: np.record, before: np.record, time: float, toll: float) -
 
 @kernel
 def parametric_tree(
-    star: Star, time: Floats, toll: Floats, source: int, low: float, high: float
+    star: Star, time: Floats, toll: Floats, source: int, tree_link: Ints, high: float
 ) -> tuple[np.ndarray, Ints]:
-    """Labels for every path that is best at some weight from `low` to `high`.
+    """Labels for every path that is best at some weight up to `high`.
 
-    Start with the tree at the lowest weight. As the weight rises, the link with the lowest entry
-    weight joins the tree, and every vertex below it gets a new label.
+    `tree_link` starts as the tree at the lowest weight. As the weight rises, the link with the
+    lowest entry weight joins the tree, and every vertex below it gets a new label.
     """
     first_out, out_link, out_head, tail = star
     vertices = len(first_out) - 1
-    tree_link = np.empty(vertices, np.int32)
-    grow_tree(star, time + low * toll, source, np.empty(vertices), tree_link)
     latest = np.full(vertices, -1, np.int32)
     table = np.empty(4 * vertices, LABEL)
     keys, places = np.empty(2 * len(time)), np.empty(2 * len(time), np.int32)
@@ -74,7 +71,7 @@ def parametric_tree(
     return table[:count], latest
 
 
-@kernel
+@kernel_in_place
 def _relabel(
     star: Star,
     time: Floats,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import index, kernel, kernel_in_place
 from pigou.data.network.flows import PathSet
 
 
@@ -14,8 +14,8 @@ def path_totals(paths: PathSet, values: Floats) -> Floats:
     totals = np.empty(len(share))
     for path in range(len(share)):
         total = 0.0
-        for place in range(first_link[path], first_link[path + 1]):
-            total += values[links[place]]
+        for place in range(index(first_link[path]), index(first_link[path + 1])):
+            total += values[index(links[place])]
         totals[path] = total
     return totals
 
@@ -32,15 +32,15 @@ def cheapest_used(paths: PathSet, path_cost: Floats) -> Floats:
     return best
 
 
-@kernel
+@kernel_in_place
 def add_load(paths: PathSet, trips: Floats, load: Floats) -> None:
     """Add each path's share of its market's trips to the load on its links."""
     first_path, first_link, links, share = paths
     for market in range(len(trips)):
         for path in range(first_path[market], first_path[market + 1]):
             flow = share[path] * trips[market]
-            for place in range(first_link[path], first_link[path + 1]):
-                load[links[place]] += flow
+            for place in range(index(first_link[path]), index(first_link[path + 1])):
+                load[index(links[place])] += flow
 
 
 @kernel
@@ -50,37 +50,51 @@ def merge(known: PathSet, offered: PathSet) -> tuple[Ints, Ints, Ints, Floats]:
     New paths start empty, unless their market has no other. Shares are rescaled to sum to one, so
     that rounding cannot build up.
     """
-    markets, most = len(known.first_path) - 1, len(known.share) + len(offered.share)
-    first_path, first_link = np.zeros(markets + 1, np.int64), np.zeros(most + 1, np.int64)
-    links = np.empty(len(known.links) + len(offered.links), np.int32)
-    share = np.empty(most)
-    count = 0
-    for market in range(markets):
+    known_path, known_link, known_links, known_share = known
+    new_path, new_link, new_links, new_share = offered
+    first_path = np.zeros(len(known_path), np.int64)
+    first_link = np.zeros(len(known_share) + len(new_share) + 1, np.int64)
+    links = np.empty(len(known_links) + len(new_links), np.int32)
+    share = np.empty(len(first_link))
+    # Most paths stay, so their links are copied in long runs. `uncopied` is where one starts.
+    count = uncopied = 0
+    for market in range(len(known_path) - 1):
         total = 0.0
-        for path in range(known.first_path[market], known.first_path[market + 1]):
-            total += known.share[path]
-        for is_new in range(2):
-            its_first_path, its_first_link, its_links, its_share = offered if is_new else known
-            for path in range(its_first_path[market], its_first_path[market + 1]):
-                if not is_new and its_share[path] <= 0:
-                    continue
-                stop = first_link[count]
-                for place in range(its_first_link[path], its_first_link[path + 1]):
-                    links[stop] = its_links[place]
-                    stop += 1
-                first_link[count + 1] = stop
-                if not is_new:
-                    share[count] = its_share[path] / total
-                elif _repeats(first_link, links, first_path[market], count):
-                    continue
-                else:
-                    share[count] = 0.0 if total > 0 else its_share[path]
+        for path in range(known_path[market], known_path[market + 1]):
+            start, stop = known_link[path], known_link[path + 1]
+            if known_share[path] > 0:
+                first_link[count + 1] = first_link[count] + stop - start
+                share[count] = known_share[path]
+                total += share[count]
+                count += 1
+            else:
+                _copy(known_links, uncopied, start, links, first_link[count])
+                uncopied = stop
+        for path in range(first_path[market], count):
+            share[path] /= total
+        for path in range(new_path[market], new_path[market + 1]):
+            stop = known_link[known_path[market + 1]]
+            _copy(known_links, uncopied, stop, links, first_link[count])
+            uncopied = stop
+            first_link[count + 1] = first_link[count] + new_link[path + 1] - new_link[path]
+            _copy(new_links, new_link[path], new_link[path + 1], links, first_link[count + 1])
+            if not _repeats(first_link, links, first_path[market], count):
+                share[count] = 0.0 if total > 0 else new_share[path]
                 count += 1
         first_path[market + 1] = count
+    _copy(known_links, uncopied, len(known_links), links, first_link[count])
     return first_path, first_link[: count + 1], links[: first_link[count]], share[:count]
 
 
-@kernel
+@kernel_in_place
+def _copy(source: Ints, start: int, stop: int, target: Ints, end: int) -> None:
+    """Copy a run of links so that it finishes at `end`."""
+    run, copy = source[start:stop], target[end - (stop - start) : end]
+    for step in range(len(run)):
+        copy[step] = run[step]
+
+
+@kernel_in_place
 def _repeats(first_link: Ints, links: Ints, first: int, path: int) -> bool:
     """Whether a path equals one of those from `first` up to it."""
     start, size = first_link[path], first_link[path + 1] - first_link[path]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
+from pigou.data.compiled import kernel_in_place
+from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
 
@@ -24,8 +25,19 @@ class Markets(NamedTuple):
     term_market: Ints
     term_slope: Floats
 
+    @classmethod
+    def of(cls, demand: Demand, trips: Floats) -> "Markets":
+        inverse = demand.inverse_slopes
+        terms = inverse.indptr.astype(np.int64), inverse.indices.astype(np.int64), inverse.data
+        return cls(trips, demand.potential, demand.decay, *terms)
 
-@kernel
+    @classmethod
+    def fixed(cls, trips: Floats) -> "Markets":
+        terms = np.zeros(len(trips) + 1, np.int64), np.empty(0, np.int64), np.empty(0)
+        return cls(trips, trips, np.zeros(len(trips)), *terms)
+
+
+@kernel_in_place
 def sweep(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -67,7 +79,7 @@ def sweep(
         excess[market] = off
 
 
-@kernel
+@kernel_in_place
 def _cheapest(
     links: np.ndarray, vehicle: Vehicle, paths: PathSet, fixed_cost: Floats, first: int, stop: int
 ) -> int:
@@ -84,7 +96,7 @@ def _cheapest(
     return best
 
 
-@kernel
+@kernel_in_place
 def _switch(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -111,12 +123,12 @@ def _switch(
     return gain * available * trips
 
 
-@kernel
+@kernel_in_place
 def is_elastic(markets: Markets, market: int) -> bool:
     return markets.decay[market] > 0 or markets.first_term[market + 1] > markets.first_term[market]
 
 
-@kernel
+@kernel_in_place
 def adjust_trips(
     links: np.ndarray,
     vehicle: Vehicle,

@@ -1,0 +1,161 @@
+"""Bundles: markets whose paths differ by the same links, balanced as one.
+
+Thousands of OD pairs may face one choice between two stretches of road. With fixed demand and
+additive costs only their total on each stretch matters, so one step serves them all.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Ints, Mask, offsets, spans, sums
+from pigou.data.compiled import index, kernel, kernel_in_place
+from pigou.data.network.flows import PathSet
+from pigou.solvers.paths.team import Team
+
+
+class Choosers(NamedTuple):
+    """A block's markets that have several paths. Each lists them in order of their marks."""
+
+    key: Ints  # the same for markets that belong in one bundle
+    first: Ints  # offsets into the next two
+    path: Ints
+    trips: Floats  # of the path's market
+
+
+def link_marks(links: int) -> Ints:
+    """Random whole numbers. Sums of them differ alike only where paths differ by the same links.
+
+    The sums are exact, and a collision, at odds of about 1e-15, would show in the certificate.
+    """
+    return np.random.default_rng(0).integers(2**49, size=links)
+
+
+class Bundles:
+    """The bundles of one class in one period, as markets of their own.
+
+    Their `paths` leave out the links that all paths of the bundle share.
+    """
+
+    def __init__(self, parts: Sequence[PathSet], choosers: Sequence[Choosers], links: int, team: Team) -> None:
+        self._blocks = list(zip(parts, choosers, strict=True))
+        keys = np.concatenate([each.key for each in choosers])
+        _, leader, bundle = np.unique(keys, return_index=True, return_inverse=True)
+        leads = np.zeros(len(keys), dtype=bool)
+        leads[leader] = True
+        self._bundle = (np.cumsum(leads) - 1)[leader[bundle]]
+        starts = offsets([len(each.key) for each in choosers])
+
+        def differences(paths: PathSet, listed: Choosers, leading: Mask) -> PathSet:
+            return PathSet(*_differences(paths, listed, np.flatnonzero(leading), links))
+
+        by_block = np.split(leads, starts[1:-1])
+        self.paths = PathSet.joined(team.map(differences, parts, choosers, by_block))
+
+        sizes = np.diff(self.paths.first_path)[self._bundle]
+        self._flow = np.concatenate([paths.share[c.path] * c.trips for paths, c in self._blocks])
+        place = spans(self.paths.first_path[self._bundle], sizes)
+        flow, market = sums(place, self._flow, len(self.paths.share)), self.paths.market
+        self.trips = sums(market, flow, len(leader))
+        self.paths.share[:] = flow / self.trips[market]
+        self._before = self.paths.share.copy()
+
+    def share_out(self) -> None:
+        """Pass the changes in the bundles' shares on to their markets."""
+        share = self.paths.share
+        change = np.where(share > 0, share - self._before, -np.inf) * self.trips[self.paths.market]
+        _share_out(self.paths.first_path, change, self._bundle, self._flow)
+        start = 0
+        for paths, choosers in self._blocks:
+            stop = start + len(choosers.path)
+            paths.share[choosers.path] = self._flow[start:stop] / choosers.trips
+            start = stop
+
+
+@kernel
+def find_choosers(paths: PathSet, trips: Floats, marks: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    first_path, first_link, links, share = paths
+    key, first = np.empty(len(trips), np.int64), np.zeros(len(trips) + 1, np.int64)
+    listed, mark = np.empty(len(share), np.int64), np.empty(len(share), np.int64)
+    their_trips = np.empty(len(share))
+    count = stop = 0
+    for market in range(len(trips)):
+        if first_path[market + 1] - first_path[market] < 2 or trips[market] == 0:
+            continue
+        start = stop
+        for path in range(first_path[market], first_path[market + 1]):
+            total = 0
+            for link in links[first_link[path] : first_link[path + 1]]:
+                total += marks[index(link)]
+            place = stop
+            while place > start and mark[place - 1] > total:
+                mark[place], listed[place] = mark[place - 1], listed[place - 1]
+                place -= 1
+            mark[place], listed[place], their_trips[stop] = total, path, trips[market]
+            stop += 1
+        mixed = 0
+        for place in range(start + 1, stop):
+            mixed = mixed * 1_000_003 + mark[place] - mark[start]
+        # The low bits hold the number of paths, so that even a collision stays in bounds.
+        key[count] = (mixed << 12) + stop - start
+        count += 1
+        first[count] = stop
+    return key[:count], first[: count + 1], listed[:stop], their_trips[:stop]
+
+
+@kernel
+def _differences(
+    paths: PathSet, choosers: Choosers, chosen: Ints, link_count: int
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """The chosen markets' paths, without the links that all of a market's paths use."""
+    _, first_link, links, _ = paths
+    first_kept = np.zeros(len(chosen) + 1, np.int64)
+    first_kept_link = np.zeros(len(choosers.path) + 1, np.int64)
+    kept, users = np.empty(len(links), np.int32), np.zeros(link_count, np.int32)
+    count = stop = 0
+    for number, chooser in enumerate(chosen):
+        listed = choosers.path[choosers.first[chooser] : choosers.first[chooser + 1]]
+        for path in listed:
+            for link in links[first_link[path] : first_link[path + 1]]:
+                users[index(link)] += 1
+        for path in listed:
+            for link in links[first_link[path] : first_link[path + 1]]:
+                kept[index(stop)] = link
+                stop += users[index(link)] < len(listed)
+            count += 1
+            first_kept_link[count] = stop
+        for path in listed:
+            for link in links[first_link[path] : first_link[path + 1]]:
+                users[index(link)] = 0
+        first_kept[number + 1] = count
+    return first_kept, first_kept_link[: count + 1], kept[:stop], np.empty(count)
+
+
+@kernel_in_place
+def _share_out(first_path: Ints, change: Floats, bundles: Ints, flow: Floats) -> None:
+    """Let each market in turn make as much of its bundle's change as it can.
+
+    Most markets then end on a single path, which keeps the path sets small.
+    """
+    start = 0
+    for bundle in bundles:
+        wanted = change[first_path[bundle] : first_path[bundle + 1]]
+        own = flow[start : start + len(wanted)]
+        start += len(wanted)
+        freed, last = 0.0, -1
+        for path in range(len(own)):
+            if wanted[path] < 0:
+                taken = min(own[path], -wanted[path])
+                own[path] -= taken
+                wanted[path] += taken
+                freed += taken
+        for path in range(len(own)):
+            if wanted[path] > 0 and freed > 0:
+                given = min(freed, wanted[path])
+                own[path] += given
+                wanted[path] -= given
+                freed -= given
+            if own[path] > 0 or (last < 0 and wanted[path] > -np.inf):
+                last = path
+        own[last] += freed  # rounding
