@@ -4,7 +4,7 @@ import argparse
 from itertools import chain
 from multiprocessing import get_context
 
-from benchmarks import peers
+from benchmarks import peers, start_up
 from benchmarks.cases import SUITES
 from benchmarks.measure import measure
 
@@ -26,7 +26,7 @@ def measured(suite: str):
 
 
 def main() -> None:
-    known = [*SUITES, "peers"]
+    known = ["peers", "start-up", *SUITES]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of: {', '.join(known)}")
     parser.add_argument("--tap-b", metavar="PATH", help="the TAP-B executable")
@@ -37,6 +37,8 @@ def main() -> None:
     for suite in given.suites or known:
         if suite == "peers":
             print_table(suite, peers.HEADER, peers.rows(given.tap_b, given.aequilibrae))
+        elif suite == "start-up":
+            print_table(suite, start_up.HEADER, start_up.rows())
         else:
             print_table(
                 suite, ["Case", "Solver", "Gap", "Solve, s", "Peak MB", "Also"], measured(suite)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 import pigou
-from benchmarks.networks import CHICAGO, FIVE, file, gravity, network
+from benchmarks.networks import CHICAGO, ELASTIC, FIVE, file, gravity, network
+from benchmarks.scale import cities, editing, million
 
 UNIFORM = {"distribution": "uniform", "low": 6, "high": 30}
-ELASTIC = {"classes.car.elasticity": {"form": "exponential", "gamma": 0.3}}
 MARGINAL = {"classes.car.value_of_time": 18, "pricing.scheme": "marginal"}
 
 
@@ -178,5 +178,8 @@ SUITES = {
         bottleneck,
         link_tolls,
         reading,
+        editing,
+        cities,
+        million,
     )
 }

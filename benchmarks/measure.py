@@ -1,9 +1,11 @@
 """Measures one case."""
 
 import resource
+import time
 
 import pigou
 from benchmarks.cases import SUITES
+from benchmarks.process import peak_megabytes
 
 # Figures that only some results have.
 EXTRAS = ("exists", "deviation", "max_toll", "gain_share", "removal_rate")
@@ -13,9 +15,11 @@ def measure(suite: str, number: int) -> list[str]:
     name, make, settings = list(SUITES[suite]())[number]
     if settings is None:
         return [name, "", "", f"{make():.2f}", "", ""]
+    began = time.perf_counter()
     problem = make()
-    # A first short solve loads the libraries and the compiled code.
-    pigou.solve(problem, **settings | {"time_limit": 0.05, "progress": False})
+    if suite not in ("editing", "cities", "million"):
+        # In a quick case, importing the libraries would take longer than solving.
+        pigou.solve(problem, **settings | {"time_limit": 0.05, "progress": False})
     result = pigou.solve(problem, progress=False, **settings)
     summary, history = result.summary, result.history
     extras = [f"{key} {summary[key]:.6g}" for key in EXTRAS if summary.get(key) is not None]
@@ -25,7 +29,13 @@ def measure(suite: str, number: int) -> list[str]:
             extras += [f"{gap:.0e} at {seconds.min():.2f} s"] * bool(len(seconds))
     if suite == "corridor":
         extras.append(f"residual {summary['certificate']['demand_residual']:.0e}")
+    if suite == "editing":
+        binding = sum(abs(problem.dual[cap]) > 1e-3 for cap in problem.cap.values())
+        extras.append(f"{binding} bind, {time.perf_counter() - began:.0f} s with load and build")
+    if suite in ("cities", "million"):
+        seconds = summary["solve_seconds"] / len(history)
+        extras.append(f"{len(history)} iterations of {seconds:.3g} s")
     extras += [summary["status"]] * (summary["status"] != "converged")
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = peak_megabytes(resource.getrusage(resource.RUSAGE_SELF))
     figures = f"{summary['gap']:.0e}", f"{summary['solve_seconds']:.2f}", f"{megabytes:,.0f}"
     return [name, summary["solver"], *figures, ", ".join(extras)]

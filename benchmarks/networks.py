@@ -11,6 +11,7 @@ import pigou
 DATA = Path(os.environ.get("PIGOU_DATA", Path(__file__).parents[2] / "shared"))
 CHICAGO = "Chicago-Sketch"
 FIVE = ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", CHICAGO)
+ELASTIC = {"classes.car.elasticity": {"form": "exponential", "gamma": 0.3}}
 FACTORS = {CHICAGO: {"network.toll_factor": 0.02, "network.distance_factor": 0.04}}
 
 
@@ -45,7 +46,7 @@ def gravity(points: np.ndarray, pairs: int, trips: float, reach: float) -> pd.Da
 
 
 def philadelphia(**settings):
-    """With as many OD pairs and trips as its own table, which is not at hand. Money is in cents."""
+    """With a generated table of as many OD pairs and trips as its own. Money is in cents."""
     # The coordinates are in hundredths of a mile.
     points = np.loadtxt(file("Philadelphia", "node"))[:1525, 1:]
     trips = gravity(points, 1_149_795, 14_336_062, reach=200)

@@ -22,6 +22,8 @@ ROWS = (
     (CHICAGO, 1e-10),
     ("Austin", 1e-6),
 )
+# A quick run is repeated, and the one with the median solve time is reported.
+REPEATS, QUICK_SECONDS = 5, 15
 HEADER = [
     "Case",
     "Program",
@@ -120,7 +122,10 @@ def rows(tap_b: str | None, aequilibrae: str | None) -> Iterator[list[str]]:
             programs.append(("AequilibraE", with_aequilibrae, aequilibrae))
         ours = None
         for label, run, program in (each for each in programs if each[2]):
-            seconds, done, summary = found = run(name, gap, program)
+            runs = [run(name, gap, program)]
+            while len(runs) < REPEATS and runs[0][1].seconds < QUICK_SECONDS:
+                runs.append(run(name, gap, program))
+            seconds, done, summary = found = sorted(runs, key=lambda each: each[0])[len(runs) // 2]
             ours = ours or found
             yield [
                 *(f"{name}, {gap:.0e}", label, f"{seconds:.2f}", f"{done.seconds:.1f}"),

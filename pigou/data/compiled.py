@@ -36,7 +36,7 @@ def cache_folder() -> Path:
 
 
 class _Cache(FunctionCache):
-    """Loads a kernel without first loading Numba's compiler, which takes longer than most solves."""
+    """Loads a kernel without Numba's compiler, which is slower to load than most solves."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

@@ -63,7 +63,9 @@ class PathSet(NamedTuple):
         first, stop = first_path[0], first_path[-1]
         first_link = self.first_link[first : stop + 1]
         links = self.links[first_link[0] : first_link[-1]]
-        return PathSet(first_path - first, first_link - first_link[0], links, self.share[first:stop])
+        return PathSet(
+            first_path - first, first_link - first_link[0], links, self.share[first:stop]
+        )
 
     def select(self, paths: Ints, market: Ints, markets: int) -> "PathSet":
         """Some of the paths, assigned to the given markets, which must be in rising order."""
@@ -74,6 +76,10 @@ class PathSet(NamedTuple):
             self.links[spans(self.first_link[paths], sizes)],
             self.share[paths],
         )
+
+    def used(self) -> "PathSet":
+        used = np.flatnonzero(self.share > 0)
+        return self.select(used, self.market[used], len(self.first_path) - 1)
 
     def batches(self) -> Iterator[tuple[slice, "PathSet"]]:
         """Runs of markets with their paths, small enough that work on them needs little memory."""

@@ -30,6 +30,8 @@ class Keys:
             (vehicles, period, link): _plain(self.link_ids[link], *self.layer(vehicles, period))
             for vehicles, period, link in np.ndindex(problem.shape)
         }
+        listed, size = list(self.class_links.values()), problem.shape[2]
+        self.by_layer = [listed[start : start + size] for start in range(0, len(listed), size)]
         demand = problem.demand
         columns = demand.origin, demand.destination, demand.vehicle_class, demand.period
         self.markets = [

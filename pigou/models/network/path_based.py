@@ -36,24 +36,31 @@ def build(problem: NetworkProblem, keys: Keys, routes: Routes, form: DemandForm)
 def add_path_flows(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
     model.detours = pyo.Set(dimen=model.markets.dimen + 1)
     model.detour_flow = pyo.Var(model.detours, within=pyo.NonNegativeReals, initialize=0.0)
+    model.main_load = pyo.Expression(model.class_links, doc="Trips whose main path uses the link.")
     model.detour_load = pyo.Expression(
-        model.class_links, initialize=0, doc="Detours that join the link - detours that leave it."
+        model.class_links, doc="Detours that join the link - detours that leave it."
     )
     model.main_path = pyo.Constraint(model.markets, doc="The sum of detour flows <= trips.")
+    set_paths(model, problem, keys, routes)
 
+    @model.Constraint(model.class_links)
+    def class_balance(m: Any, *link: Any) -> Any:
+        """Class flow = main load + detour load."""
+        return m.class_flow[link] == m.main_load[link] + m.detour_load[link]
+
+
+def set_paths(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
+    """Put the model on these paths, in place of any that it has."""
+    for component in (model.main_path, model.detour_flow, model.detours):
+        component.clear()
     main_trips = defaultdict(list)
     for market, key in enumerate(keys.markets):
         trips = trips_in(model, key)
         for link in _class_links(problem, keys, market, routes[market][0]):
             main_trips[link].append(trips)
-
-    model.class_balance = pyo.Constraint(
-        model.class_links, doc="Class flow = trips whose main path uses the link + detour load."
-    )
     for link in model.class_links:
-        load = sum(main_trips[link]) + model.detour_load[link]
-        model.class_balance[link] = model.class_flow[link] == load
-
+        model.main_load[link] = pyo.quicksum(main_trips[link])
+        model.detour_load[link] = 0
     add_detours(model, problem, keys, routes, range(len(routes)))
 
 
@@ -81,5 +88,5 @@ def add_detours(
 
 
 def _class_links(problem: NetworkProblem, keys: Keys, market: int, links: Iterable[int]) -> Any:
-    vehicles, period = divmod(int(problem.layer[market]), problem.shape[1])
-    return [keys.class_links[vehicles, period, link] for link in links]
+    own = keys.by_layer[problem.layer[market]]
+    return [own[link] for link in links]

@@ -17,10 +17,13 @@ from pigou.solvers.network.fixed_point import FixedPoint
 from pigou.solvers.network.path_workspace import PathWorkspace
 from pigou.solvers.network.relaxation import Relaxation
 from pigou.solvers.network.shadow import shadow_prices
+from pigou.solvers.network.start import COLD_START_MARKETS
 from pigou.solvers.network.workspace import Workspace
 from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
 
 PATIENCE = 15
+# A new path should save this share of the target gap.
+WORTHWHILE = 0.1
 # The penalty on stray flow starts at this many times the dearest trip, and grows by this factor.
 PENALTY_FACTOR = 30
 MOST_PENALTY_RISES = 6
@@ -65,6 +68,8 @@ class _Rounds:
     def solve(self) -> Answer:
         problem, run, relaxation = self.problem, self.run, self.relaxation
         penalty, rises = self._first_penalty() if relaxation else 0.0, 0
+        if relaxation:
+            self._scout(relaxation, penalty)
         while True:
             if relaxation:
                 relaxation.penalise(penalty)
@@ -95,6 +100,17 @@ class _Rounds:
                 self.aim = run.inner("sharper", run.gap / 100, options=run.options)
             elif not self.fixed_point or run.stalled(PATIENCE):
                 return replace(answer, stopped=None if outcome == SOLVED else outcome)
+
+    def _scout(self, relaxation: Relaxation, penalty: float) -> None:
+        problem, work = self.problem, self.work
+        plain = problem.is_additive and problem.program == "convex"
+        large = isinstance(work, PathWorkspace) and len(problem.demand) > COLD_START_MARKETS
+        if large and plain and not self.edits.objective_changed:
+            from pigou.solvers.network.scouting import scout
+
+            assert isinstance(work, PathWorkspace)
+            if flows := scout(work, relaxation.rows, penalty, self.run):
+                work.start_again(flows)
 
     def _call_back_end(self) -> str:
         dual = self.work.model.dual
@@ -134,7 +150,11 @@ class _Rounds:
         own = self.work.all_paths()
         offered = choice.best_paths()[1]
         known = np.minimum.reduceat(choice.path_costs(own), own.first_path[:-1])[offered.market]
-        better = choice.path_costs(offered) < known - 1e-14 * np.abs(known)
+        saving = known - choice.path_costs(offered)
+        # Thousands of paths tie but for the back end's tolerance. They are a last resort.
+        better = saving > WORTHWHILE * self.run.gap * np.abs(known)
+        if not better.any():
+            better = saving > 1e-14 * np.abs(known)
         if self.problem.spreads:
             # Every efficient path is the best for somebody.
             better |= self.problem.spreads.markets[offered.market]

@@ -14,16 +14,22 @@ from pigou.models.network.keys import Keys
 from pigou.solvers.network.workspace import Workspace
 from pigou.solvers.values import assign, values
 
+GROWING = ("detour_flow", "detour_load", "main_path")
+
 
 class PathWorkspace(Workspace):
     def __init__(self, problem: NetworkProblem, paths: PathSet, form: DemandForm) -> None:
         """Build the model on these paths, with each market's busiest as its main path."""
-        self.routes: list[list[Route]] = [[] for _ in range(len(problem.demand))]
-        market = paths.market
-        for path in np.lexsort((-paths.share, market)):
-            self.routes[market[path]].append(paths.route(path))
-        keys = Keys(problem)
+        self.routes, keys = _busiest_first(paths), Keys(problem)
         super().__init__(path_based.build(problem, keys, self.routes, form), problem, keys)
+
+    def start_again(self, flows: Flows) -> None:
+        """Put the model on the paths that these flows use, and on no others."""
+        assert flows.paths is not None
+        self.routes = _busiest_first(flows.paths.used())
+        path_based.set_paths(self.model, self.problem, self.keys, self.routes)
+        self.baseline.accept(("main_load", *GROWING))
+        self.load_flows(flows)
 
     def add_paths(self, paths: PathSet, chosen: Iterable[Any]) -> int:
         """Add those of the chosen paths that the model lacks, and return how many that was."""
@@ -36,7 +42,7 @@ class PathWorkspace(Workspace):
             path_based.add_detours(
                 self.model, self.problem, self.keys, self.routes, dict.fromkeys(grown)
             )
-            self.baseline.accept(("detour_flow", "detour_load", "main_path"))
+            self.baseline.accept(GROWING)
             self.grown(dict.fromkeys(grown))
         return len(grown)
 
@@ -50,7 +56,7 @@ class PathWorkspace(Workspace):
         paths = self.all_paths()
         main, market = paths.first_path[:-1], paths.market
         flow = np.zeros(len(market))
-        flow[np.setdiff1d(np.arange(len(market)), main)] = values(
+        flow[np.delete(np.arange(len(market)), main)] = values(
             self.model.detour_flow[*key, number]
             for key, routes in zip(self.keys.markets, self.routes, strict=True)
             for number in range(1, len(routes))
@@ -72,3 +78,11 @@ class PathWorkspace(Workspace):
             if paths.share[path] > 0 and (number := self.routes[market].index(paths.route(path))):
                 variable = self.model.detour_flow[*self.keys.markets[market], number]
                 assign(variable, paths.share[path] * flows.trips[market])
+
+
+def _busiest_first(paths: PathSet) -> list[list[Route]]:
+    routes: list[list[Route]] = [[] for _ in paths.first_path[1:]]
+    market = paths.market
+    for path in np.lexsort((-paths.share, market)):
+        routes[market[path]].append(paths.route(path))
+    return routes

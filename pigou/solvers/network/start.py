@@ -1,4 +1,4 @@
-"""Flows to start from: an earlier result's, or rough ones for a new model."""
+"""Flows to start from: an earlier result's, or the path engine's for a new model."""
 
 from typing import Any
 
@@ -13,7 +13,8 @@ from pigou.solvers.run import Run
 
 # Up to this many markets a model starts from free-flow paths and needs no compiled code.
 COLD_START_MARKETS = 1000
-ROUGH_GAP = 1e-5
+# A round of the back end costs far more than finding its paths this well.
+FIRST_GAP = 1e-8
 
 
 def first_flows(problem: NetworkProblem, run: Run) -> Flows:
@@ -23,11 +24,9 @@ def first_flows(problem: NetworkProblem, run: Run) -> Flows:
         return _all_or_nothing(problem, np.zeros(problem.shape))
     from pigou.solvers.paths.gradient_projection import gradient_projection
 
-    flows = gradient_projection(problem, run.inner("first paths", ROUGH_GAP))
+    flows = gradient_projection(problem, run.inner("first paths", FIRST_GAP))
     assert flows.paths is not None
-    used = np.flatnonzero(flows.paths.share > 0)
-    paths = flows.paths.select(used, flows.paths.market[used], len(problem.demand))
-    return Flows(flows.class_flow, flows.trips, paths)
+    return Flows(flows.class_flow, flows.trips, flows.paths.used())
 
 
 def _all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:

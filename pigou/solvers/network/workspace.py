@@ -12,7 +12,6 @@ from pigou.data.errors import EditError
 from pigou.data.network.delay import Delays
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.demand import trips_in
 from pigou.models.network.diagonalisation import freeze
 from pigou.models.network.keys import Keys
 from pigou.solvers.edits import Attachment, Edits
@@ -90,7 +89,10 @@ class Workspace(Attachment):
     def read_flows(self) -> Flows:
         model, keys = self.model, self.keys
         class_flow = values(model.class_flow[key] for key in keys.class_links.values())
-        trips = np.maximum(values(trips_in(model, key) for key in keys.markets), 0)
+        trips = self.problem.demand.potential.copy()
+        trips[self.problem.demand.elastic] = np.maximum(
+            values(model.trips[key] for key in model.elastic_markets), 0
+        )
         class_flow = np.maximum(class_flow, 0).reshape(self.problem.shape)
         return Flows(class_flow, trips, self.read_paths(trips))
 

@@ -43,9 +43,10 @@ class Sweeper:
 class Balancer:
     """Changes the trips, and the shares of the paths that it is given, in place."""
 
-    def __init__(self, engine: Engine, trips: Floats) -> None:
+    def __init__(self, engine: Engine, trips: Floats, extra: Floats | float) -> None:
         self.engine, self.trips = engine, trips
         self.problem = problem = engine.problem
+        self.fixed_cost = problem.fixed_cost + extra
         self.links = link_records(problem)
         self.move = Move.blank(problem.shape[2])
         self.marks = link_marks(problem.shape[2])
@@ -87,7 +88,7 @@ class Balancer:
             each.share_out()
 
     def _bundle_sweeper(self, layer: tuple[int, int], bundles: Bundles) -> Sweeper:
-        fixed = path_totals(bundles.paths, self.problem.fixed_cost[layer])
+        fixed = path_totals(bundles.paths, self.fixed_cost[layer])
         given = self.links[layer[1]], _vehicle(self.problem, layer), bundles.paths, fixed
         markets, count = Markets.fixed(bundles.trips), len(bundles.trips)
 
@@ -101,7 +102,7 @@ class Balancer:
     ) -> Sweeper:
         problem, fare, kernel = self.problem, self.problem.fare, sweep
         vehicles = problem.classes[block.vehicle_class]
-        fixed = path_totals(paths, problem.fixed_cost[block.layer])
+        fixed = path_totals(paths, self.fixed_cost[block.layer])
         more: tuple[Any, ...] = ()
         if problem.spreads and vehicles.distributed:
             from pigou.data.network.spread import by_falling_toll
@@ -143,7 +144,7 @@ class Balancer:
                     whole.part(markets),
                     problem.spreads.part(markets),
                     problem.fixed_toll[layer],
-                    problem.fixed_cost[layer],
+                    self.fixed_cost[layer],
                 )
                 given = self.links[layer[1]], _vehicle(problem, layer), self.trips[markets]
                 steps.append(partial(shared.balance, *given, self.move, PARTIAL_SWEEPS))

@@ -38,7 +38,9 @@ class Bundles:
     Their `paths` leave out the links that all paths of the bundle share.
     """
 
-    def __init__(self, parts: Sequence[PathSet], choosers: Sequence[Choosers], links: int, team: Team) -> None:
+    def __init__(
+        self, parts: Sequence[PathSet], choosers: Sequence[Choosers], links: int, team: Team
+    ) -> None:
         self._blocks = list(zip(parts, choosers, strict=True))
         keys = np.concatenate([each.key for each in choosers])
         _, leader, bundle = np.unique(keys, return_index=True, return_inverse=True)

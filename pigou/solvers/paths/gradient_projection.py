@@ -16,19 +16,20 @@ from pigou.solvers.run import Run
 PATIENCE = 60
 
 
-def gradient_projection(problem: NetworkProblem, run: Run) -> Flows:
+def gradient_projection(problem: NetworkProblem, run: Run, extra: Floats | float = 0.0) -> Flows:
+    """`extra` adds to the link costs, and must leave none negative."""
     demand, least = problem.demand, np.zeros(len(problem.demand))
     with running_engine(problem, run) as engine:
         # Flows without paths still tell which paths to start on.
         start = run.start
         paths = [_known(start, block) for block in engine.blocks]
-        choice = Choice(problem, start.class_flow if start else np.zeros(problem.shape))
+        choice = Choice(problem, start.class_flow if start else np.zeros(problem.shape), extra)
         _add_paths(engine, choice, paths, least)
         trips = start.trips if start else demand.response(demand.potential, least)
         trips = np.maximum(trips, demand.exponential * LEAST_SHARE * demand.potential)
-        balancer = Balancer(engine, trips)
+        balancer = Balancer(engine, trips, extra)
         while True:
-            choice = Choice(problem, engine.load(paths, trips))
+            choice = Choice(problem, engine.load(paths, trips), extra)
             _add_paths(engine, choice, paths, least)
             toll_time = engine.toll_time(choice, paths, trips)
             total = total_cost(problem, choice.class_flow, choice.link_cost, toll_time)

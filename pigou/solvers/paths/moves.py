@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel_in_place
+from pigou.data.compiled import index, kernel_in_place
 from pigou.data.network.flows import PathSet
 from pigou.solvers.paths.links import CONSTANT, refresh
 
@@ -47,17 +47,17 @@ def plan_switch(paths: PathSet, gaining: int, losing: int, move: Move) -> int:
         stop, other_stop = stop - 1, other_stop - 1
     link, weight, tally = move
     for place in range(start, stop):
-        tally[links[place]] = 1.0
+        tally[index(links[place])] = 1.0
     size = 0
     for place in range(other_start, other_stop):
-        if tally[links[place]]:
-            tally[links[place]] = 0.0
+        if tally[index(links[place])]:
+            tally[index(links[place])] = 0.0
         else:
             link[size], weight[size] = links[place], -1.0
             size += 1
     for place in range(start, stop):
-        if tally[links[place]]:
-            tally[links[place]] = 0.0
+        if tally[index(links[place])]:
+            tally[index(links[place])] = 0.0
             link[size], weight[size] = links[place], 1.0
             size += 1
     return size
@@ -71,11 +71,11 @@ def plan_growth(paths: PathSet, market: int, move: Move) -> int:
     size = 0
     for path in range(first_path[market], first_path[market + 1]):
         if share[path] > 0:
-            for place in range(first_link[path], first_link[path + 1]):
-                if not tally[links[place]]:
+            for place in range(index(first_link[path]), index(first_link[path + 1])):
+                if not tally[index(links[place])]:
                     link[size] = links[place]
                     size += 1
-                tally[links[place]] += share[path]
+                tally[index(links[place])] += share[path]
     for place in range(size):
         weight[place], tally[link[place]] = tally[link[place]], 0.0
     return size
@@ -86,7 +86,7 @@ def measure(links: np.ndarray, vehicle: Vehicle, move: Move, size: int) -> tuple
     """The flow-dependent cost of a unit of the move, and how fast that cost rises with it."""
     cost = slope = 0.0
     for place in range(size):
-        link, weight = links[move.link[place]], move.weight[place]
+        link, weight = links[index(move.link[place])], move.weight[place]
         time, rise = link.time, link.slope
         if vehicle.toll_weight and link.priced:
             time += vehicle.toll_weight * link.toll
@@ -115,7 +115,7 @@ def make(
     rise = 0.0
     for _ in range(MOST_HALVINGS):
         for place in range(size):
-            link, weight = links[move.link[place]], move.weight[place]
+            link, weight = links[index(move.link[place])], move.weight[place]
             if link.shape == CONSTANT:
                 continue
             before = link.time

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel_in_place
+from pigou.data.compiled import index, kernel_in_place
 from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
@@ -87,7 +87,7 @@ def _cheapest(
     for path in range(first, stop):
         cost = fixed_cost[path]
         for place in range(paths.first_link[path], paths.first_link[path + 1]):
-            link = links[paths.links[place]]
+            link = links[index(paths.links[place])]
             cost += link.time
             if vehicle.toll_weight:
                 cost += vehicle.toll_weight * link.toll
