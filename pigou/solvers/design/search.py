@@ -1,5 +1,7 @@
 """A search for second-best charges over warm-started solves by the path engine."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
@@ -16,6 +18,8 @@ from pigou.solvers.run import Run
 # Without a `max_toll`, a charge may be this many times the dearest trip's marginal cost.
 REACH = 3
 MOST_STEPS = 200
+# Beyond this many charges a search without gradients gets nowhere.
+FEW_CHARGES = 8
 
 
 def search_gap(problem: NetworkProblem) -> float:
@@ -78,7 +82,8 @@ def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None
         return (zero - aim) / unit, -gradient * size / unit
 
     bounds = np.column_stack([ground.lower, ground.upper]) / size
-    ftol, gtol = (1e-8, 1e-5) if aimed < 1e-9 else (1e-3, 1e-2)
+    precise = aimed < 1e-9
+    ftol, gtol = (1e-8, 1e-5) if precise else (1e-3, 1e-2)
     options = {"maxiter": MOST_STEPS, "ftol": ftol, "gtol": gtol, "maxls": 10}
     try:
         loss(ground.lower / size)
@@ -88,10 +93,21 @@ def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None
             )
             for start in ground.starts()
         ]
+        top = min(ends, key=lambda end: end.fun)
+        slope = top.x - np.clip(top.x - top.jac, *bounds.T)
+        if precise and len(bounds) <= FEW_CHARGES and abs(slope).max() > 100 * gtol:
+            _follow_ridge(lambda scaled: loss(scaled)[0], best / size, bounds)
     except _OutOfTimeError:
         return best, run.limit_reached or f"the time limit of {run.time_limit:g} s was reached"
-    settled = min(ends, key=lambda end: end.fun).nit < MOST_STEPS
+    settled = top.nit < MOST_STEPS
     return best, None if settled else f"the search was still climbing after {MOST_STEPS} steps"
+
+
+def _follow_ridge(loss: Callable[[Floats], float], start: Floats, bounds: Floats) -> None:
+    """The aim has a kink where a path falls out of use, and steps by gradient stall on it."""
+    simplex = np.vstack([start, start + 0.01 * np.eye(len(start))])
+    options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-7, "maxfev": MOST_STEPS}
+    minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options)
 
 
 def true_aim(problem: NetworkProblem, amounts: Floats, flows: Flows) -> float:

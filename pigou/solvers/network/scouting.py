@@ -83,12 +83,14 @@ def _limits(work: PathWorkspace, rows: list[Any]) -> Limits | None:
         id(model.link_flow[key]): (column[:, *at], problem.pce, problem.network.preload[at])
         for at, key in work.keys.links.items()
     }
-    entries, bounds = [], []
+    entries: list[tuple[int, int, float]] = []
+    bounds: list[float] = []
     for row in rows:
         form = generate_standard_repn(row.body, quadratic=False)
         if not form.is_linear() or any(id(each) not in meaning for each in form.linear_vars):
             return None
-        constant, terms = form.constant, []
+        constant = form.constant
+        terms: list[tuple[int, float]] = []
         for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
             columns, weights, preload = meaning[id(variable)]
             constant += factor * preload
