@@ -90,7 +90,7 @@ def _limits(work: PathWorkspace, rows: list[Any]) -> Limits | None:
         if not form.is_linear() or any(id(each) not in meaning for each in form.linear_vars):
             return None
         constant = form.constant
-        terms: list[tuple[int, float]] = []
+        terms: list[Any] = []
         for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
             columns, weights, preload = meaning[id(variable)]
             constant += factor * preload

@@ -1,0 +1,54 @@
+"""The engine's short cuts change its speed and not its answers."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import pigou
+from pigou.data.network import flows
+from pigou.solvers.paths import balancing, engine
+from tests.problems import DISTRIBUTIONS, MARGINAL, seeds, solved
+
+
+def link_flows(problem):
+    return solved(problem, "paths", 1e-12).links["flow"].to_numpy()
+
+
+def test_markets_that_share_a_choice_split_as_one_would():
+    """Ten trips from each of two origins meet before links of 10 + flow and 20 + flow."""
+    links = [
+        {"from_node": tail, "to_node": head, "delay": "polynomial"}
+        | {"free_flow_time": time, "a1": slope}
+        for tail, head, time, slope in [(1, 3, 1, 0), (2, 3, 7, 0), (3, 4, 10, 1), (3, 4, 20, 1)]
+    ]
+    trips = [{"origin": origin, "destination": 4, "demand": 10} for origin in (1, 2)]
+    scenario = {"network": {"links": links}, "classes": [{"name": "car", "demand": trips}]}
+    result = solved(pigou.load(scenario), "paths")
+    assert result.links["flow"].tolist() == pytest.approx([10, 10, 15, 5])
+    assert result.paths.groupby("origin")["flow"].sum().tolist() == pytest.approx([10, 10])
+
+
+@settings(max_examples=4)
+@given(seeds)
+def test_bundles_agree_with_single_markets(seed):
+    busy = {"classes.car.demand_factor": 2} | (MARGINAL if seed % 2 else {})
+    city = pigou.generate_city(4, 7, seed=seed, overrides=busy)
+    bundled = solved(city, "paths", 1e-12)
+    paths = bundled.flows.paths
+    assert paths.share.min() >= 0
+    assert np.bincount(paths.market, paths.share) == pytest.approx(1, abs=1e-12)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(balancing, "_can_bundle", lambda *_: False)
+        assert link_flows(city) == pytest.approx(bundled.links["flow"], abs=1e-2)
+
+
+@pytest.mark.parametrize("value_of_time", [15, DISTRIBUTIONS["uniform"]], ids=["one", "spread"])
+def test_the_limits_on_memory_leave_the_answer_alone(value_of_time, monkeypatch):
+    pricing = {"scheme": "fixed", "per_km": 0.1}
+    changes = {"classes.car.value_of_time": value_of_time, "pricing": pricing}
+    expected = link_flows(pigou.generate_city(4, 7, overrides=changes))
+    monkeypatch.setattr(flows, "LINKS_PER_BATCH", 50)
+    monkeypatch.setattr(engine, "MOST_REMEMBERED", 0)
+    monkeypatch.setattr(engine, "BLOCK_WORK", 0)
+    found = link_flows(pigou.generate_city(4, 7, overrides=changes))
+    assert found == pytest.approx(expected, abs=1e-2)
