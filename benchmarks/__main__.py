@@ -1,6 +1,7 @@
 """Runs benchmark suites, each case in a process of its own, and prints Markdown tables."""
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from itertools import chain
 from multiprocessing import get_context
 
@@ -21,8 +22,8 @@ def print_table(name: str, header: list[str], rows) -> None:
 
 def measured(suite: str):
     for number, _ in enumerate(SUITES[suite]()):
-        with get_context("spawn").Pool(1) as pool:
-            yield pool.apply(measure, (suite, number))
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            yield pool.submit(measure, suite, number).result()
 
 
 def main() -> None:

@@ -131,6 +131,8 @@ class Columns:
 
     def reject_repeats(self, name: str, what: str, *keys: Ints) -> None:
         """Refuse rows whose keys, leaving unknown ones aside, appeared in an earlier row."""
+        if any((np.diff(key) > 0).all() for key in keys):  # as in most large tables
+            return
         frame = pd.DataFrame(dict(enumerate(keys)))
         repeated = frame.duplicated() & (frame >= 0).all(axis="columns")
         self.reject(repeated.to_numpy(), name, f"repeats the {what} of an earlier row")

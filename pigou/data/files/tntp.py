@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -96,10 +95,10 @@ def read_trips(text: str, path: str) -> Table:
 def _pairs(fields: str, count: int) -> tuple[np.ndarray, np.ndarray]:
     """As numbers, which is quicker, if that loses nothing. Otherwise as text."""
     data = fields.encode()
-    if not (data.translate(None, b"0123456789.eE+- \t") or has_padded_ids(data, b" \t")):
-        with suppress(ValueError, DeprecationWarning), warnings.catch_warnings():
-            warnings.simplefilter("error")
-            ids, trips = np.fromstring(fields, sep=" ").reshape(count, 2).T
+    plain = count and not data.translate(None, b"0123456789.eE+- \t")
+    if plain and not has_padded_ids(data, b" \t"):
+        with suppress(ValueError):
+            ids, trips = np.loadtxt([fields]).reshape(count, 2).T
             if (np.abs(ids) < 2**53).all() and (ids == np.round(ids)).all():
                 return ids.astype(np.int64), trips
     ids, trips = np.array(fields.split(), dtype=object).reshape(count, 2).T

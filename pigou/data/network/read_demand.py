@@ -64,6 +64,8 @@ def read_demand(reading: Reading, network: Network, classes: tuple[VehicleClass,
         )
     if not len(potential) and not reading.findings.faults:
         reading.fault("classes", "the trip tables hold no trips")
+    is_zone = np.zeros(nodes, dtype=bool)
+    is_zone[np.concatenate(np.divmod(np.concatenate(listed), nodes))] = True
     return Demand(
         vehicle_class,
         period,
@@ -72,7 +74,7 @@ def read_demand(reading: Reading, network: Network, classes: tuple[VehicleClass,
         potential,
         decay_rate,
         inverse_slopes=sparse.csr_array(sparse.block_diag(inverses)),
-        zones=np.unique(np.divmod(np.concatenate(listed), nodes)),
+        zones=np.flatnonzero(is_zone),
     )
 
 
