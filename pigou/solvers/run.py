@@ -20,6 +20,10 @@ QUIET_SECONDS = 2.0
 LOG_SECONDS = 5.0
 
 
+class OutOfTimeError(Exception):
+    """Raised from an objective function to leave a library's optimiser when a limit is reached."""
+
+
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -10,7 +10,7 @@ from pigou.data.corridor.profile import Profile
 from pigou.results.corridor.result import system_costs
 from pigou.solvers import clearing
 from pigou.solvers.corridor.retrieval import CorridorAuction, as_arrivals
-from pigou.solvers.run import Run
+from pigou.solvers.run import OutOfTimeError, Run
 
 # The design's central differences step by this share of the mean value of time.
 DIFFERENCE = 1e-4
@@ -73,10 +73,6 @@ def _settled(run: Run) -> bool:
     return min(gap for _, gap in run.history[-5:]) <= 1e-7
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
 def _design(
     problem: CorridorProblem, run: Run, method: clearing.Method
 ) -> tuple[CorridorProblem, Floats | None]:
@@ -88,7 +84,7 @@ def _design(
     def system_cost(scaled: Floats) -> float:
         nonlocal cost, best, least
         if run.limit_reached:
-            raise _OutOfTimeError
+            raise OutOfTimeError
         charged, inner = problem.charging(scaled * size), run.inner("equilibrium", DESIGN_GAP)
         profiles, cost = equilibrium(charged, inner, method, cost)
         if not _settled(inner):
@@ -118,6 +114,6 @@ def _design(
         )
         if found.nit >= MOST_DESIGN_STEPS:
             run.unproven = f"the design was still improving after {MOST_DESIGN_STEPS} steps"
-    except _OutOfTimeError:
+    except OutOfTimeError:
         run.unproven = run.limit_reached
     return problem.charging(best), cost

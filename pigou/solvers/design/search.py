@@ -13,7 +13,7 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.measures import Measures
 from pigou.solvers.design.sensitivity import aim_and_gradient
 from pigou.solvers.design.yardsticks import SEARCH_SHARE, Yardsticks, equilibrium
-from pigou.solvers.run import Run
+from pigou.solvers.run import OutOfTimeError, Run
 
 # Without a `max_toll`, a charge may be this many times the dearest trip's marginal cost.
 REACH = 3
@@ -25,10 +25,6 @@ FEW_CHARGES = 8
 def search_gap(problem: NetworkProblem) -> float:
     """Over many markets the errors of single paths average out, so less precision will do."""
     return 1e-10 if len(problem.demand) <= 5000 else 1e-8
-
-
-class _OutOfTimeError(Exception):
-    pass
 
 
 class Ground:
@@ -71,7 +67,7 @@ def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None
     def loss(scaled: Floats) -> tuple[float, Floats]:
         nonlocal flows, best, most
         if run.seconds > stop or run.limit_reached:
-            raise _OutOfTimeError
+            raise OutOfTimeError
         amounts = np.clip(scaled * size, ground.lower, ground.upper)
         flows, gap = equilibrium(problem.charging(amounts), run, aimed, flows)
         run.record(gap)
@@ -97,7 +93,7 @@ def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None
         slope = top.x - np.clip(top.x - top.jac, *bounds.T)
         if precise and len(bounds) <= FEW_CHARGES and abs(slope).max() > 100 * gtol:
             _follow_ridge(lambda scaled: loss(scaled)[0], best / size, bounds)
-    except _OutOfTimeError:
+    except OutOfTimeError:
         return best, run.limit_reached or f"the time limit of {run.time_limit:g} s was reached"
     settled = top.nit < MOST_STEPS
     return best, None if settled else f"the search was still climbing after {MOST_STEPS} steps"

@@ -104,11 +104,10 @@ class _Rounds:
     def _scout(self, relaxation: Relaxation, penalty: float) -> None:
         problem, work = self.problem, self.work
         plain = problem.is_additive and problem.program == "convex"
-        large = isinstance(work, PathWorkspace) and len(problem.demand) > COLD_START_MARKETS
-        if large and plain and not self.edits.objective_changed:
+        large = len(problem.demand) > COLD_START_MARKETS
+        if isinstance(work, PathWorkspace) and large and plain and not self.edits.objective_changed:
             from pigou.solvers.network.scouting import scout
 
-            assert isinstance(work, PathWorkspace)
             if flows := scout(work, relaxation.rows, penalty, self.run):
                 work.start_again(flows)
 

@@ -17,7 +17,7 @@ from pigou.data.network.flows import Flows
 from pigou.results.network.measures import Measures
 from pigou.solvers.network.path_workspace import PathWorkspace
 from pigou.solvers.paths.gradient_projection import gradient_projection
-from pigou.solvers.run import Run
+from pigou.solvers.run import OutOfTimeError, Run
 
 MOST_SOLVES = 100
 GAP = 1e-11
@@ -32,10 +32,6 @@ class Limits(NamedTuple):
     bound: Floats
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
 def scout(work: PathWorkspace, rows: list[Any], most_price: float, run: Run) -> Flows | None:
     """The equilibrium under these constraints; None if they are of another kind, or not met."""
     problem, limits = work.problem, _limits(work, rows)
@@ -47,7 +43,7 @@ def scout(work: PathWorkspace, rows: list[Any], most_price: float, run: Run) -> 
     def falling_dual(prices: Floats) -> tuple[float, Floats]:
         nonlocal flows
         if run.limit_reached:
-            raise _OutOfTimeError
+            raise OutOfTimeError
         extra = (prices @ limits.matrix).reshape(problem.shape) / problem.class_weight[
             :, None, None
         ]
@@ -66,7 +62,7 @@ def scout(work: PathWorkspace, rows: list[Any], most_price: float, run: Run) -> 
             bounds=[(0, most_price)] * count,
             options={"maxfun": MOST_SOLVES, "maxcor": 30, "ftol": 0, "gtol": tolerance},
         )
-    except _OutOfTimeError:
+    except OutOfTimeError:
         return None
     return flows if found.x.max() < most_price else None
 

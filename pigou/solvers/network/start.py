@@ -74,16 +74,15 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
     elastic = (new_market >= 0) & demand.elastic[new_market]
     trips[new_market[elastic]] = flows.trips[elastic]
 
-    kept = np.flatnonzero(share > 0)
-    paths = old._replace(share=share / np.maximum(total, 1e-300)[old.market])
-    paths = paths.select(kept, old.market[kept], len(demand))
+    paths = old._replace(share=share / np.maximum(total, 1e-300)[old.market]).used()
     if not total.all():
         fresh = _all_or_nothing(problem, paths.class_flow(problem, trips)).paths
         assert fresh is not None
         lacking = np.flatnonzero(total[fresh.market] == 0)
         market = np.append(paths.market, fresh.market[lacking])
         order = np.argsort(market, kind="stable")
-        chosen = np.append(np.arange(len(kept)), len(kept) + lacking)[order]
+        kept = len(paths.share)
+        chosen = np.append(np.arange(kept), kept + lacking)[order]
         paths = PathSet.joined([paths, fresh]).select(chosen, market[order], len(demand))
     return Flows(paths.class_flow(problem, trips), trips, paths)
 
