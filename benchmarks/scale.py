@@ -31,8 +31,8 @@ def editing() -> Iterator:
 def million() -> Iterator:
     settings, key = {"solver": "paths", "gap": 1e-6}, "classes.car.value_of_time"
     yield "Philadelphia, one value of time", partial(philadelphia, **{key: 1800}), settings
-    spread = {key: {"distribution": "uniform", "low": 600, "high": 3000}} | ELASTIC
-    yield "Philadelphia, distributed and elastic", partial(philadelphia, **spread), settings
+    distributed = {key: {"distribution": "uniform", "low": 600, "high": 3000}} | ELASTIC
+    yield "Philadelphia, distributed and elastic", partial(philadelphia, **distributed), settings
 
 
 def cities() -> Iterator:

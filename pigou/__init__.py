@@ -7,19 +7,20 @@ if TYPE_CHECKING:
     from pigou.data.bottleneck.problem import BottleneckProblem, Timetable
     from pigou.data.corridor.problem import Arrivals, CorridorProblem
     from pigou.data.errors import EditError, InputError, PigouError, SolverError
-    from pigou.data.examples import example, generate_city
-    from pigou.data.load import load, vary
-    from pigou.data.network.discretise import discretise
     from pigou.data.network.flows import Flows
     from pigou.data.network.problem import NetworkProblem
+    from pigou.examples import example, generate_city
+    from pigou.readers.discretise import discretise
+    from pigou.readers.load import load, vary
     from pigou.results.result import Result
     from pigou.results.saved import load_result
-    from pigou.solvers.api import build, solve
-    from pigou.solvers.export import export
+    from pigou.solvers.api import build, export, solve
     from pigou.solvers.registry import register_solver
     from pigou.solvers.run import Run
     from pigou.studies.compare import Comparison, compare, compare_policies
     from pigou.studies.sweep import sweep
+
+    __version__: str
 
 __all__ = [
     "Arrivals",
@@ -55,15 +56,14 @@ _HOMES = {
     "data.bottleneck.problem": ("BottleneckProblem", "Timetable"),
     "data.corridor.problem": ("Arrivals", "CorridorProblem"),
     "data.errors": ("EditError", "InputError", "PigouError", "SolverError"),
-    "data.examples": ("example", "generate_city"),
-    "data.load": ("load", "vary"),
-    "data.network.discretise": ("discretise",),
+    "examples": ("example", "generate_city"),
+    "readers.load": ("load", "vary"),
+    "readers.discretise": ("discretise",),
     "data.network.flows": ("Flows",),
     "data.network.problem": ("NetworkProblem",),
     "results.result": ("Result",),
     "results.saved": ("load_result",),
-    "solvers.api": ("build", "solve"),
-    "solvers.export": ("export",),
+    "solvers.api": ("build", "export", "solve"),
     "solvers.registry": ("register_solver",),
     "solvers.run": ("Run",),
     "studies.compare": ("Comparison", "compare", "compare_policies"),
@@ -71,13 +71,16 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("pigou")
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"pigou.{module}"), name)
-    raise AttributeError(f"module 'pigou' has no attribute '{name}'")
+# Hidden from type checkers, which would otherwise take any misspelt name for public.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("pigou")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"pigou.{module}"), name)
+        raise AttributeError(f"module 'pigou' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from pigou.data.compiled import cache_folder
+from pigou.routing.compiled import cache_folder
 from tests.problems import ROOT
 
 

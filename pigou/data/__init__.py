@@ -1,1 +1,1 @@
-"""What a problem is: typed descriptions, readers, validation and bundled examples."""
+"""What a problem is: plain types and their formulas. No files, and no searches."""

@@ -1,1 +1,1 @@
-"""What comes back: tables, the equilibrium certificate, the report and writers."""
+"""What comes back: certificates and tables, by problem."""

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from pigou.data.errors import InputError, suggestion
-from pigou.results.network.exports import EXPORTS
-from pigou.results.report import report_html, summary_html
-from pigou.results.writers import (
+from pigou.data.problem import Problem
+from pigou.results.output.exports import EXPORTS
+from pigou.results.output.report import report_html, summary_html
+from pigou.results.output.writers import (
     REPORT,
     SUMMARY,
     column_kinds,
@@ -21,6 +22,9 @@ from pigou.results.writers import (
     write_folder,
     write_workbook,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CONVERGED, NOT_CONVERGED, INFEASIBLE = "converged", "not_converged", "infeasible"
 
@@ -37,6 +41,13 @@ class Record:
     notes: list[str]
 
 
+class SelectLink(NamedTuple):
+    """The trips that use some links: where they go, and which links they use on the way."""
+
+    od: pd.DataFrame
+    links: pd.DataFrame
+
+
 def check_formats(formats: Iterable[str], kind: str) -> list[str]:
     names, known = [formats] if isinstance(formats, str) else list(formats), ["csv", "xlsx"]
     known += EXPORTS if kind == "network" else []
@@ -51,6 +62,26 @@ class Result:
     kind: str
     summary: dict[str, Any]
     table_names: tuple[str, ...]
+    problem: Problem  # not in a saved result
+    flows: Any  # a network's `Flows`, or a corridor's table
+
+    # A result has those of these tables that `table_names` lists.
+    links: pd.DataFrame
+    class_links: pd.DataFrame
+    od: pd.DataFrame
+    paths: pd.DataFrame
+    totals: pd.DataFrame
+    tolls: pd.DataFrame
+    nodes: pd.DataFrame
+    deciles: pd.DataFrame
+    curve: pd.DataFrame
+    charges: pd.DataFrame
+    missed_links: pd.DataFrame
+    groups: pd.DataFrame
+    roads: pd.DataFrame
+    arrivals: pd.DataFrame
+    curves: pd.DataFrame
+    timetable: pd.DataFrame
 
     def __init__(self, record: Record) -> None:
         self._record = record
@@ -74,6 +105,16 @@ class Result:
         history.insert(0, "iteration", history.index + 1)
         return history
 
+    def skim(
+        self, name: str = "cost", *, vehicle_class: str | None = None, period: str | None = None
+    ) -> pd.DataFrame:
+        """A zone-by-zone matrix of "cost", "time", "distance" or "toll"; NaN without a path."""
+        raise InputError("skims need the result of solving a network")
+
+    def select_link(self, *link_ids: Any) -> SelectLink:
+        """The tables `od` and `links` for the trips that use any of these links."""
+        raise InputError("select-link analysis needs the result of solving a network")
+
     def write(self, folder: str | PathLike[str], formats: Iterable[str] = ()) -> None:
         """Write `summary.json`, a CSV file for each table, and `report.html`.
 
@@ -94,15 +135,15 @@ class Result:
         writers[SUMMARY] = lambda path: path.write_text(text, encoding="utf-8")
         write_folder(Path(folder), writers)
 
-    def plot(self, name: str | None = None, **options: Any) -> Any:
+    def plot(self, name: str | None = None, **options: Any) -> "Figure":
         """A Matplotlib figure: one of `plot_names`, by default the first."""
-        from pigou.results.plots import plot
+        from pigou.results.output.plots.catalogue import plot
 
         return plot(self, name, **options)
 
     @property
     def plot_names(self) -> list[str]:
-        from pigou.results.plots import available
+        from pigou.results.output.plots.catalogue import available
 
         return list(available(self))
 

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError
-from pigou.data.files.delimited import GUARDED
-from pigou.data.tables import as_id
+from pigou.data.tables import GUARDED, as_id
+from pigou.results.output.writers import FORMAT_VERSION, SUMMARY
 from pigou.results.result import Result
-from pigou.results.writers import FORMAT_VERSION, SUMMARY
 
 # In a summary, null stands for a figure that is not finite, except under these keys.
 MAY_BE_NONE = ("message", "exists", "scenario", "tolled_links")

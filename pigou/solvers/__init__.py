@@ -1,1 +1,1 @@
-"""How a problem is solved: back ends, algorithms and their registry."""
+"""How a problem is solved: the entry points, the solvers by name, and one solve's clock."""

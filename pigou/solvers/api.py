@@ -1,32 +1,83 @@
-"""`build` and `solve`."""
+"""`build`, `solve` and `export`, and the families of problems that they serve."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from math import inf
 from numbers import Integral, Real
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from pigou.data.errors import EditError, InputError, SolverError
-from pigou.data.load import Problem
-from pigou.results.result import Result
-from pigou.solvers.registry import DEFAULT_GAP, find_solver, solvers_for
-from pigou.solvers.run import Run, available_cores
+from pigou.data.problem import Problem
+from pigou.results.result import Record, Result
+from pigou.solvers.registry import find_solver, solvers_for
+from pigou.solvers.run import DEFAULT_GAP, Run, Solver, available_cores
 
-# For each task, a module with `formulations`, `choose_solver`, `build` and `solve`.
-TASKS = {
-    "equilibrium": "network.solve",
-    "toll curve": "design.toll_curve",
-    "first best": "design.first_best",
-    "second best": "design.second_best",
-    "corridor": "corridor.solve",
-    "queue": "bottleneck.queue",
-    "bottleneck": "bottleneck.steps",
-}
+if TYPE_CHECKING:
+    from pyomo.core import ConcreteModel
+
+Kind = TypeVar("Kind", bound=Problem, contravariant=True)
+Answer = TypeVar("Answer")
+
+
+class Family(Protocol[Kind, Answer]):
+    """What a family of problems must offer. Each is a module with these functions."""
+
+    def formulations(self, problem: Kind) -> tuple[str, ...]:
+        """The names of the problem's Pyomo models, the default first."""
+
+    def choose_solver(self, problem: Kind, model: Any, wants_model: bool) -> tuple[str, str]:
+        """The solver for `auto`, and the reason for it."""
+
+    def build(self, problem: Kind, formulation: str, run: Run) -> "ConcreteModel":
+        """A model, with an `Attachment` as `model.pigou`."""
+
+    def solve(
+        self, problem: Kind, model: Any, solver: Solver, run: Run, start: Result | None
+    ) -> Answer:
+        """What the solver found, for the model if there is one."""
+
+    def certify(self, answer: Answer, record: Record) -> Result:
+        """Check the answer, whoever found it, and give the verdict."""
+
+
+def family_of(problem: Problem) -> Family[Any, Any]:
+    """The list of families. Each is imported only for its own problems."""
+    match problem.task:
+        case "equilibrium":
+            from pigou.solvers.network import equilibrium
+
+            return equilibrium
+        case "toll curve":
+            from pigou.solvers.design import toll_curve
+
+            return toll_curve
+        case "first best":
+            from pigou.solvers.design import first_best
+
+            return first_best
+        case "second best":
+            from pigou.solvers.design import second_best
+
+            return second_best
+        case "corridor":
+            from pigou.solvers.corridor import commute
+
+            return commute
+        case "queue":
+            from pigou.solvers.bottleneck import queue
+
+            return queue
+        case "bottleneck":
+            from pigou.solvers.bottleneck import steps
+
+            return steps
+    raise SolverError(f"no family of problems has the task '{problem.task}'")
 
 
 def build(
     problem: Problem, *, formulation: str | None = None, demand_form: str = "variable"
-) -> Any:
+) -> "ConcreteModel":
     """The problem as a plain Pyomo `ConcreteModel`, to read, edit and pass to `solve`.
 
     `formulation` picks among a problem's models, such as "path" or "link" for a network
@@ -34,8 +85,8 @@ def build(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"build takes a problem from pigou.load, not {type(problem).__name__}")
-    task = _task(problem)
-    known = task.formulations(problem)
+    family = family_of(problem)
+    known = family.formulations(problem)
     if formulation not in (None, *known):
         choices = " or ".join(map(repr, known))
         raise InputError(f"the formulation must be {choices} here, not {formulation!r}")
@@ -43,11 +94,11 @@ def build(
         raise InputError(f"the demand form must be 'variable' or 'excess', not {demand_form!r}")
     run = Run("build", DEFAULT_GAP, options={"demand_form": demand_form}, progress=True)
     with run.watching():
-        return task.build(problem, formulation or known[0], run)
+        return family.build(problem, formulation or known[0], run)
 
 
 def solve(
-    problem: Any,
+    problem: "Problem | ConcreteModel",
     solver: str = "auto",
     *,
     gap: float | None = None,
@@ -57,7 +108,7 @@ def solve(
     start: Result | None = None,
     options: Mapping[str, Any] | None = None,
     progress: bool = True,
-) -> Any:
+) -> Result:
     """Solve a problem, or a model from `build` with all its edits, and certify the answer.
 
     Args:
@@ -81,9 +132,9 @@ def solve(
             )
         edits = model.pigou.edits()
         problem = model.pigou.read_parameters()
-    task, notes = _task(problem), list(problem.notes)
+    family, notes = family_of(problem), list(problem.notes)
     if solver == "auto":
-        solver, reason = task.choose_solver(problem, model, model is not None or bool(options))
+        solver, reason = family.choose_solver(problem, model, model is not None or bool(options))
         notes.append(f"auto chose {solver}: {reason}")
     chosen = find_solver(solver)
     if chosen.takes == "problem":
@@ -108,11 +159,16 @@ def solve(
     )
     run.notes += notes
     with run.watching():
-        return task.solve(problem, model, chosen, run, start)
+        answer = family.solve(problem, model, chosen, run, start)
+        return family.certify(answer, run.finish())
 
 
-def _task(problem: Problem) -> Any:
-    return import_module(f"pigou.solvers.{TASKS[problem.task]}")
+def export(model: "Problem | ConcreteModel", path: str | PathLike[str]) -> None:
+    """Write a model as it stands, or a problem's model, as LP, MPS or NL by the file's suffix."""
+    from pigou.solvers.backends.export import check_suffix, write_model
+
+    check_suffix(Path(path))
+    write_model(build(model) if isinstance(model, Problem) else model, Path(path))
 
 
 def check_limits(**limits: Any) -> None:

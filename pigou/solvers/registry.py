@@ -2,133 +2,166 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from importlib.metadata import entry_points
-from math import inf
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from pigou.data.errors import SolverError, suggestion
+from pigou.solvers.run import DEFAULT_GAP, Run, Solver, Takes
 
 ENTRY_POINTS = "pigou.solvers"
-DEFAULT_GAP = 1e-8
 PYOMO_PREFIX = "pyomo:"
 
-Takes = Literal["problem", "model"]
+Loader = Callable[[], Callable[..., Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@dataclass(frozen=True)
-class Solver:
-    """An algorithm, which takes a problem, or a back end, which takes a Pyomo model."""
-
-    name: str
-    takes: Takes
-    function: Callable[..., Any]
-    description: str
-    gap: float = DEFAULT_GAP
-    max_iterations: float = inf  # unless the user sets a limit of either kind
-    tasks: tuple[str, ...] = ("equilibrium",)  # what an algorithm applies to
-
-    @property
-    def built_in(self) -> bool:
-        return self in _BUILT_IN
+_solvers: dict[str, Solver] = {}
 
 
-def _lazy(module: str, function: str) -> Callable[..., Any]:
-    def call(*given: Any) -> Any:
+def _on_first_use(load: Loader) -> Callable[[Any, Run], Any]:
+    """Solvers bring in large libraries, so each is imported when it is called, off the clock."""
+
+    def call(given: Any, run: Run) -> Any:
         began = time.perf_counter()
-        loaded = getattr(import_module(f"pigou.solvers.{module}"), function)
-        run = given[-1]
+        function = load()
         run.discount(time.perf_counter() - began)
-        return loaded(*given)
+        return function(given, run)
 
     return call
 
 
-_BUILT_IN = (
-    Solver(
-        "ipopt",
-        "model",
-        _lazy("ipopt", "solve_with_ipopt"),
-        "Interior point method with exact derivatives.",
-    ),
-    Solver(
-        "highs",
-        "model",
-        _lazy("highs", "solve_with_highs"),
-        "Simplex on piecewise-linear refinements; takes integer variables.",
-    ),
-    Solver(
-        "paths",
-        "problem",
-        _lazy("paths.gradient_projection", "gradient_projection"),
-        "Compiled gradient projection, for large networks; also searches for second-best tolls.",
-        tasks=("equilibrium", "second best"),
-    ),
-    Solver(
-        "fukushima",
-        "problem",
-        _lazy("paths.fukushima", "fukushima"),
-        "The modified Fukushima method, with column generation.",
-        gap=1e-6,
-    ),
-    Solver(
-        "frank-wolfe",
-        "problem",
-        _lazy("paths.link_based", "frank_wolfe"),
-        "Frank-Wolfe, as a baseline.",
-        gap=1e-4,
-        max_iterations=20_000,
-    ),
-    Solver(
-        "msa",
-        "problem",
-        _lazy("paths.link_based", "successive_averages"),
-        "Method of successive averages, as a baseline.",
-        gap=1e-4,
-        max_iterations=20_000,
-    ),
-    Solver(
-        "newton",
-        "problem",
-        _lazy("corridor.trip_costs", "newton"),
-        "Corridor: Newton's method on trip costs, inside BFGS for a design.",
-        tasks=("corridor",),
-    ),
-    Solver(
-        "bfgs",
-        "problem",
-        _lazy("corridor.trip_costs", "bfgs"),
-        "Corridor: BFGS on trip costs, and double BFGS for a design.",
-        tasks=("corridor",),
-    ),
-    Solver(
-        "gauss-seidel",
-        "problem",
-        _lazy("corridor.gauss_seidel", "gauss_seidel"),
-        "Corridor: Gauss-Seidel decomposition by group.",
-        gap=1e-6,
-        max_iterations=20_000,
-        tasks=("corridor",),
-    ),
-    Solver(
-        "first-order",
-        "problem",
-        _lazy("bottleneck.first_order", "first_order"),
-        "Bottleneck: closed forms and first-order conditions.",
-        tasks=("bottleneck", "queue"),
-    ),
-    Solver(
-        "dynamic-programming",
-        "problem",
-        _lazy("bottleneck.levels", "dynamic_programming"),
-        "Bottleneck: a global search for step tolls.",
-        tasks=("bottleneck",),
-    ),
+def _built_in(name: str, takes: Takes, description: str, **more: Any) -> Callable[[Loader], None]:
+    return lambda load: add(
+        Solver(name, takes, _on_first_use(load), description, built_in=True, **more)
+    )
+
+
+def add(solver: Solver) -> None:
+    _solvers[solver.name] = solver
+
+
+@_built_in("ipopt", "model", "Interior point method with exact derivatives.")
+def _ipopt() -> Callable[..., Any]:
+    from pigou.solvers.backends.ipopt import solve_with_ipopt
+
+    return solve_with_ipopt
+
+
+@_built_in("highs", "model", "Simplex on piecewise-linear refinements; takes integer variables.")
+def _highs() -> Callable[..., Any]:
+    from pigou.solvers.backends.highs import solve_with_highs
+
+    return solve_with_highs
+
+
+@_built_in(
+    "paths",
+    "problem",
+    "Compiled gradient projection, for large networks; also searches for second-best tolls.",
+    tasks=("equilibrium", "second best"),
 )
-_solvers = {solver.name: solver for solver in _BUILT_IN}
+def _paths() -> Callable[..., Any]:
+    from pigou.solvers.paths.gradient_projection import gradient_projection
+
+    return gradient_projection
+
+
+@_built_in(
+    "fukushima", "problem", "The modified Fukushima method, with column generation.", gap=1e-6
+)
+def _fukushima() -> Callable[..., Any]:
+    from pigou.solvers.paths.fukushima import fukushima
+
+    return fukushima
+
+
+@_built_in("frank-wolfe", "problem", "Frank-Wolfe, as a baseline.", gap=1e-4, max_iterations=20_000)
+def _frank_wolfe() -> Callable[..., Any]:
+    from pigou.solvers.paths.link_based import frank_wolfe
+
+    return frank_wolfe
+
+
+@_built_in(
+    "msa",
+    "problem",
+    "Method of successive averages, as a baseline.",
+    gap=1e-4,
+    max_iterations=20_000,
+)
+def _msa() -> Callable[..., Any]:
+    from pigou.solvers.paths.link_based import successive_averages
+
+    return successive_averages
+
+
+@_built_in(
+    "newton",
+    "problem",
+    "Corridor: Newton's method on trip costs, inside BFGS for a design.",
+    tasks=("corridor",),
+)
+def _newton() -> Callable[..., Any]:
+    from pigou.solvers.corridor.trip_costs import newton
+
+    return newton
+
+
+@_built_in(
+    "bfgs",
+    "problem",
+    "Corridor: BFGS on trip costs, and double BFGS for a design.",
+    tasks=("corridor",),
+)
+def _bfgs() -> Callable[..., Any]:
+    from pigou.solvers.corridor.trip_costs import bfgs
+
+    return bfgs
+
+
+@_built_in(
+    "gauss-seidel",
+    "problem",
+    "Corridor: Gauss-Seidel decomposition by group.",
+    gap=1e-6,
+    max_iterations=20_000,
+    tasks=("corridor",),
+)
+def _gauss_seidel() -> Callable[..., Any]:
+    from pigou.solvers.corridor.gauss_seidel import gauss_seidel
+
+    return gauss_seidel
+
+
+@_built_in(
+    "first-order",
+    "problem",
+    "Bottleneck: closed forms and first-order conditions.",
+    tasks=("bottleneck", "queue"),
+)
+def _first_order() -> Callable[..., Any]:
+    from pigou.solvers.bottleneck.first_order import first_order
+
+    return first_order
+
+
+@_built_in(
+    "dynamic-programming",
+    "problem",
+    "Bottleneck: a global search for step tolls.",
+    tasks=("bottleneck",),
+)
+def _dynamic_programming() -> Callable[..., Any]:
+    from pigou.solvers.bottleneck.levels import dynamic_programming
+
+    return dynamic_programming
+
+
+def _any_pyomo(name: str) -> Callable[..., Any]:
+    from pigou.solvers.backends.any_pyomo import solve_with_pyomo
+
+    return partial(solve_with_pyomo, name)
 
 
 def register_solver(
@@ -142,7 +175,7 @@ def register_solver(
     duals into the Pyomo model, and returns "solved", "infeasible" or the reason why it stopped.
     `gap` is the target when the user gives none.
     """
-    built_in = {"auto", *(solver.name for solver in _BUILT_IN)}
+    built_in = {"auto", *(solver.name for solver in _solvers.values() if solver.built_in)}
     if name in built_in or name.startswith(PYOMO_PREFIX):
         raise SolverError(f"the solver name '{name}' is taken")
     if takes not in ("problem", "model"):
@@ -159,13 +192,9 @@ def register_solver(
     return register
 
 
-def add(solver: Solver) -> None:
-    _solvers[solver.name] = solver
-
-
 def find_solver(name: str) -> Solver:
     if name.startswith(PYOMO_PREFIX):
-        solve = partial(_lazy("any_pyomo", "solve_with_pyomo"), name.removeprefix(PYOMO_PREFIX))
+        solve = _on_first_use(partial(_any_pyomo, name.removeprefix(PYOMO_PREFIX)))
         return Solver(name, "model", solve, "A solver that Pyomo knows.")
     if name not in _solvers:
         for entry in entry_points(group=ENTRY_POINTS, name=name):

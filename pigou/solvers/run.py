@@ -9,15 +9,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, Literal
 
 from pigou.results.result import Record
 
 # What a back end returns, unless it stopped short and says why.
 SOLVED, INFEASIBLE = "solved", "infeasible"
 
+DEFAULT_GAP = 1e-8
 QUIET_SECONDS = 2.0
 LOG_SECONDS = 5.0
+
+Takes = Literal["problem", "model"]
 
 
 class OutOfTimeError(Exception):
@@ -160,3 +163,17 @@ class Run:
 
 
 BackEnd = Callable[[Any, Run], str]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """An algorithm, which takes a problem, or a back end, which takes a Pyomo model."""
+
+    name: str
+    takes: Takes
+    function: Callable[..., Any]
+    description: str
+    gap: float = DEFAULT_GAP
+    max_iterations: float = inf  # unless the user sets a limit of either kind
+    tasks: tuple[str, ...] = ("equilibrium",)  # what an algorithm applies to
+    built_in: bool = False

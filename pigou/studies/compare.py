@@ -5,18 +5,23 @@ from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError
-from pigou.data.load import Problem, vary
-from pigou.results.report import image_html, page, table_html
+from pigou.data.problem import Problem
+from pigou.readers.load import vary
+from pigou.results.output.report import image_html, page, table_html
+from pigou.results.output.writers import REPORT, SUMMARY, summary_json, write_csv, write_folder
 from pigou.results.result import Result
-from pigou.results.writers import REPORT, SUMMARY, summary_json, write_csv, write_folder
 from pigou.solvers.api import solve
 from pigou.studies.rows import failure_row, summary_row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pyomo.core import ConcreteModel
 
 SOLVER_COLUMNS = [
     "solver",
@@ -43,9 +48,9 @@ class Comparison:
     def _repr_html_(self) -> str:
         return table_html(self.table)
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Gap against time for solvers; the changes in welfare and revenue for policies."""
-        from pigou.results.plots.style import gap_axis, panels, styled
+        from pigou.results.output.plots.style import gap_axis, panels, styled
 
         with styled():
             figure, (axes,) = panels(1, 6.5)
@@ -93,7 +98,9 @@ class Comparison:
         write_folder(Path(folder), writers)
 
 
-def compare(problem: Any, solvers: Iterable[str], **settings: Any) -> Comparison:
+def compare(
+    problem: "Problem | ConcreteModel", solvers: Iterable[str], **settings: Any
+) -> Comparison:
     """Solve a problem, or copies of a model, with each solver. `settings` go to `solve`."""
     results, rows = {}, []
     for name in solvers.split(",") if isinstance(solvers, str) else solvers:
@@ -126,7 +133,9 @@ def _difference(one: Any, other: Any) -> float:
     return float(difference)
 
 
-def compare_policies(base: Any, policies: Mapping[str, Any], **settings: Any) -> Comparison:
+def compare_policies(
+    base: "Problem | ConcreteModel | Result", policies: Mapping[str, Any], **settings: Any
+) -> Comparison:
     """Each policy is a dict of scenario overrides, a problem, a model or a result; so is the base,
     but for the dict. `settings` go to `solve`.
     """
@@ -137,7 +146,7 @@ def compare_policies(base: Any, policies: Mapping[str, Any], **settings: Any) ->
     for name, policy in policies.items():
         try:
             if isinstance(policy, Mapping):
-                policy = vary(base if isinstance(base, Problem) else first.problem, policy)  # type: ignore[union-attr]
+                policy = vary(base if isinstance(base, Problem) else first.problem, policy)
             result = policy if isinstance(policy, Result) else solve(policy, **settings)
             gains.append(_gains(first, result).assign(policy=name))
             results[name] = result

@@ -13,12 +13,14 @@ import cloudpickle
 import pandas as pd
 
 from pigou.data.errors import InputError
-from pigou.data.load import from_scenario
+from pigou.data.network.problem import NetworkProblem
 from pigou.data.scenario import Scenario
 from pigou.data.tables import Table
+from pigou.readers.load import from_scenario
 from pigou.solvers import registry
 from pigou.solvers.api import solve
-from pigou.solvers.network.solve import SMALL
+from pigou.solvers.network.equilibrium import SMALL
+from pigou.solvers.run import Solver
 from pigou.studies.rows import failure_row, summary_row
 
 START_GAP = 1e-5
@@ -31,7 +33,7 @@ class Study:
     scenario: Scenario
     solver: str
     settings: dict[str, Any]
-    plug_in: registry.Solver | None
+    plug_in: Solver | None
 
 
 def fingerprint(*parts: Any) -> str:
@@ -80,7 +82,7 @@ def _opened(packed: bytes) -> tuple[Study, Any]:
     if study.plug_in:
         registry.add(study.plug_in)
     base = from_scenario(study.scenario, None)
-    if base.kind != "network" or len(base.demand) <= SMALL:
+    if not isinstance(base, NetworkProblem) or len(base.demand) <= SMALL:
         return study, None
     base = base if base.task == "equilibrium" else base.undesigned
     return study, solve(base, "paths", gap=START_GAP, threads=1, progress=False)

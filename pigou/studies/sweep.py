@@ -14,8 +14,10 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from pigou.data.errors import InputError
-from pigou.data.load import Problem, read_scenario
-from pigou.results.writers import write_csv
+from pigou.data.problem import Problem
+from pigou.readers.load import read_scenario
+from pigou.readers.overrides import with_overrides
+from pigou.results.output.writers import write_csv
 from pigou.solvers.api import check_limits
 from pigou.solvers.registry import PYOMO_PREFIX, find_solver
 from pigou.solvers.run import available_cores
@@ -76,7 +78,7 @@ def sweep(
     for number, overrides in enumerate(grid):
         try:
             # Reading the point here checks it, and fetches any files that only it names.
-            own = scenario.with_overrides(overrides)
+            own = with_overrides(scenario, overrides)
             read_scenario(own)
         except InputError as error:
             rows[number] = failure_row(error)

@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pigou
-from pigou.solvers import ipopt, registry
+from pigou.solvers import registry
+from pigou.solvers.backends import ipopt
 from tests.problems import MARGINAL, parallel_links, random_mixed_problem, random_problem, solved
 
 

@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pigou
-from pigou.data.examples import write_example
+from pigou.examples import write_example
 from pigou.solvers import registry
 from tests.problems import MARGINAL, solved
 

@@ -7,12 +7,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, sums
-from pigou.data.bottleneck.schema import Pricing
 from pigou.data.bottleneck.utility import Utility
 from pigou.data.scenario import Scenario
 
 # Where a utility would turn negative, queues are valued at this share of its usual size.
 FLOOR = 1e-6
+# With a step cost and no `steps`, up to this many are tried.
+MOST_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Pricing:
+    scheme: str
+    steps: int | None
+    per_group: bool
+    step_cost: float
+    max_toll: float | None
+    clock_interval: float | None
+    coin: float | None
+    shortest_step: float | None
+
+    @property
+    def most_steps(self) -> int:
+        return self.steps or MOST_STEPS
+
+    @property
+    def on_the_clock(self) -> bool:
+        return bool(self.clock_interval or self.coin or self.shortest_step)
 
 
 class Timetable(NamedTuple):
@@ -53,21 +74,21 @@ class Group:
     work: Utility
 
     @cached_property
-    def urge(self) -> Utility:
+    def net_utility(self) -> Utility:
         return self.work - self.home
 
     @cached_property
     def ideal_time(self) -> float:
         """When work becomes worth more than home."""
-        return sum(self.urge.zeros()) / 2
+        return sum(self.net_utility.zeros()) / 2
 
     def schedule_cost(self, time: Any) -> Any:
         """The cost of travelling at this time without a queue."""
-        return self.urge.area(time) - float(self.urge.area(self.ideal_time))
+        return self.net_utility.area(time) - float(self.net_utility.area(self.ideal_time))
 
     def schedule_area(self, start: Any, end: Any) -> Any:
-        whole = self.urge.area(end, 2) - self.urge.area(start, 2)
-        return whole - float(self.urge.area(self.ideal_time)) * (end - start)
+        whole = self.net_utility.area(end, 2) - self.net_utility.area(start, 2)
+        return whole - float(self.net_utility.area(self.ideal_time)) * (end - start)
 
     def cost(self, departure: Any, arrival: Any) -> Any:
         return self.schedule_cost(arrival) + self.home.area(arrival) - self.home.area(departure)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.corridor.ladder import Ladder
+from pigou.data.corridor.delay_curve import DelayCurve
 from pigou.data.scenario import Scenario
 
 SIDES = ("early", "late")
@@ -32,7 +32,7 @@ class CorridorProblem:
 
     roads: list[str]
     groups: list[str]
-    ladders: list[Ladder]
+    delay_curves: list[DelayCurve]
     zeta: Floats
     fixed_cost: Floats
     demand: Floats
@@ -60,15 +60,21 @@ class CorridorProblem:
     @cached_property
     def untolled(self) -> "CorridorProblem":
         none = np.zeros(len(self.roads))
-        ladders = [each._replace(charged=False, toll=0 * each.toll) for each in self.ladders]
-        for road, each in enumerate(ladders):
-            # The rungs on which only the toll rose are gone.
+        delay_curves = [
+            each._replace(charged=False, toll=0 * each.toll) for each in self.delay_curves
+        ]
+        for road, each in enumerate(delay_curves):
+            # The segments on which only the toll rose are gone.
             delay, first = np.unique(each.delay, return_index=True)
-            ladders[road] = each._replace(
+            delay_curves[road] = each._replace(
                 delay=delay, emission_cost=each.emission_cost[first], toll=0 * delay
             )
         return replace(
-            self, ladders=ladders, scheme="none", toll_value_of_time=none, road_charge=none
+            self,
+            delay_curves=delay_curves,
+            scheme="none",
+            toll_value_of_time=none,
+            road_charge=none,
         )
 
     @cached_property
@@ -80,14 +86,14 @@ class CorridorProblem:
     @cached_property
     def base_cost(self) -> Floats:
         """The cost of arriving on time on an empty road, without the emission toll."""
-        free_flow_time = np.array([each.free_flow_time for each in self.ladders])
+        free_flow_time = np.array([each.free_flow_time for each in self.delay_curves])
         fixed = self.fixed_cost + self.road_charge
         return fixed[:, None] + free_flow_time[:, None] * self.value_of_time
 
     @cached_property
     def least_toll_value(self) -> Floats:
         """At or below this on a road, delay would cut some group's cost."""
-        fall = np.array([each.steepest_fall for each in self.ladders])
+        fall = np.array([each.steepest_fall for each in self.delay_curves])
         return (fall - self.value_of_time.min()) / self.kappa
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.corridor.ladder import Ladder, State
+from pigou.data.corridor.delay_curve import DelayCurve, State
 from pigou.data.corridor.problem import Arrivals, CorridorProblem
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -23,15 +23,15 @@ class Profile:
     side: int
     group: Ints
     commuters: Floats
-    position: Floats  # on the ladder, at the edge and at the inner end of each stretch
+    position: Floats  # on the delay curve, at the edge and at the inner end of each stretch
 
     @property
-    def ladder(self) -> Ladder:
-        return self.problem.ladders[self.road]
+    def curve(self) -> DelayCurve:
+        return self.problem.delay_curves[self.road]
 
     @cached_property
     def ends(self) -> State:
-        return self.ladder.at(self.position)
+        return self.curve.at(self.position)
 
     @cached_property
     def lead(self) -> Floats:
@@ -50,7 +50,7 @@ class Profile:
 
     @cached_property
     def own_cost(self) -> Floats:
-        return self.cost(self.group, self.ladder.at(self.position[1:]), self.lead[1:])
+        return self.cost(self.group, self.curve.at(self.position[1:]), self.lead[1:])
 
     def lead_at(self, stretch: Any, state: State) -> Floats:
         group = self.group[stretch]
@@ -65,9 +65,9 @@ class Profile:
 
     @cached_property
     def pieces(self) -> tuple[Ints, Floats, Floats]:
-        """The stretches cut at the ladder's rungs: each piece's stretch, foot and head."""
-        rungs = np.arange(min(self.position[-1], len(self.ladder.delay) - 1))
-        cuts = np.union1d(self.position, rungs)
+        """The stretches cut at the delay curve's segments: each piece's stretch, foot and head."""
+        segments = np.arange(min(self.position[-1], len(self.curve.delay) - 1))
+        cuts = np.union1d(self.position, segments)
         return np.searchsorted(self.position, cuts[:-1], "right") - 1, cuts[:-1], cuts[1:]
 
     def totals(self) -> tuple[float, float]:
@@ -78,17 +78,17 @@ class Profile:
 
     def travel_time(self) -> float:
         state, commuters = self._quadrature
-        return float(np.sum(commuters * (self.ladder.free_flow_time + state.delay)))
+        return float(np.sum(commuters * (self.curve.free_flow_time + state.delay)))
 
     @cached_property
     def _quadrature(self) -> tuple[State, Floats]:
         """States, each with the commuters that it stands for."""
         stretch, foot, head = (np.expand_dims(each, 1) for each in self.pieces)
-        # On the first rung flow rises as a root, which a power of the position undoes.
+        # On the first segment flow rises as a root, which a power of the position undoes.
         power = np.where(head <= 1, self.problem.kappa, 1)
         low, high = foot ** (1 / power), head ** (1 / power)
         root = low + (high - low) * (1 + NODES) / 2
-        state, group = self.ladder.at(root**power), self.group[stretch.astype(int)]
+        state, group = self.curve.at(root**power), self.group[stretch.astype(int)]
         rise = self.problem.weight[self.road, group] * state.delay_rise + state.toll_rise
         hours = rise / self.problem.penalty[self.side, group] * power * root ** (power - 1)
         return state, state.flow * hours * (high - low) / 2 * WEIGHTS
@@ -103,18 +103,18 @@ def lay_out(problem: CorridorProblem, arrivals: Arrivals) -> list[Profile]:
         for each, count in zip(group, commuters, strict=True):
             gain = problem.penalty[side, each] * count
             position.append(
-                _climb(problem.ladders[road], problem.weight[road, each], position[-1], gain)
+                _advance(problem.delay_curves[road], problem.weight[road, each], position[-1], gain)
             )
         profiles.append(Profile(problem, road, side, group, commuters, np.array(position)))
     return profiles
 
 
-def _climb(ladder: Ladder, weight: float, start: float, gain: float) -> float:
+def _advance(curve: DelayCurve, weight: float, start: float, gain: float) -> float:
     """The position at which the burden has grown by this much."""
-    goal = ladder.burden(ladder.at(start), weight) + gain
+    goal = curve.burden(curve.at(start), weight) + gain
 
     def lacking(position: float) -> float:
-        return float(goal - ladder.burden(ladder.at(position), weight))
+        return float(goal - curve.burden(curve.at(position), weight))
 
     step = 1.0
     while lacking(start + step) > 0:

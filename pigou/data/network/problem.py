@@ -3,20 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.network.attribute_toll import AttributeToll
 from pigou.data.network.charges import Charges
 from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import EmissionRate
 from pigou.data.network.roads import Network
+from pigou.data.network.value_of_time import Distributions
 from pigou.data.scenario import Scenario
-
-if TYPE_CHECKING:  # both bring in Numba, which other problems do without
-    from pigou.data.network.fare import Fare
-    from pigou.data.network.spread import Spreads
 
 ALL_DAY = "all"
 Program = Literal["convex", "nonconvex", "none"]
@@ -55,8 +53,8 @@ class NetworkProblem:
     fixed_toll: Floats  # every toll that does not depend on flow
     scheme_toll: Floats  # the part of that which the scheme adds
     pays_marginal: Mask
-    spreads: "Spreads | None"
-    fare: "Fare | None"
+    distributions: Distributions | None
+    attribute_toll: AttributeToll | None
     charges: Charges | None  # while they are still to be designed
     notes: tuple[str, ...]
     scenario: Scenario | None  # None once the arrays no longer follow from it
@@ -76,7 +74,11 @@ class NetworkProblem:
         """What is to be found."""
         if self.charges is not None:
             return "second best" if self.scheme == "second_best" else "first best"
-        return "toll curve" if self.fare and self.fare.curve is None else "equilibrium"
+        return (
+            "toll curve"
+            if self.attribute_toll and self.attribute_toll.curve is None
+            else "equilibrium"
+        )
 
     def charging(self, amounts: Floats) -> "NetworkProblem":
         """The equilibrium problem under these charges."""
@@ -89,7 +91,7 @@ class NetworkProblem:
     @cached_property
     def undesigned(self) -> "NetworkProblem":
         """The equilibrium problem with only the tolls that stand whatever the design."""
-        return replace(self, fare=None, charges=None, scenario=None)
+        return replace(self, attribute_toll=None, charges=None, scenario=None)
 
     @cached_property
     def system_optimum(self) -> "NetworkProblem":
@@ -155,11 +157,17 @@ class NetworkProblem:
     @property
     def is_additive(self) -> bool:
         """Whether every path's cost is the sum of its links' costs."""
-        return self.spreads is None and (self.fare is None or self.fare.curve is None)
+        return self.distributions is None and (
+            self.attribute_toll is None or self.attribute_toll.curve is None
+        )
 
     @property
-    def fare_depends_on_flow(self) -> bool:
-        return self.fare is not None and not self.is_additive and self.fare.depends_on_flow
+    def toll_depends_on_flow(self) -> bool:
+        return (
+            self.attribute_toll is not None
+            and not self.is_additive
+            and self.attribute_toll.depends_on_flow
+        )
 
     def describe_market(self, market: int) -> str:
         demand, nodes = self.demand, self.network.zone_ids
@@ -211,7 +219,7 @@ class NetworkProblem:
     @property
     def program(self) -> Program:
         """What kind of minimisation has this equilibrium as its optimum, if any."""
-        if self.fare_depends_on_flow or not self.demand.is_integrable:
+        if self.toll_depends_on_flow or not self.demand.is_integrable:
             return "none"
         return self.toll_program
 

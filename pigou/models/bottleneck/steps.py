@@ -23,9 +23,11 @@ def build(optimal: Slots, steps: list[Step]) -> Any:
     def optimal_toll(stretch: int, time: Any) -> Any:
         """A jump in utility makes a kink, which a variable for the hours past it takes out."""
         group = problem.groups[optimal.group[stretch]]
-        knots = group.urge.knots
-        smooth = replace(group.urge, knots=tuple((at, 0.0, bend) for at, _, bend in knots if bend))
-        cost = smooth.area(time) - float(group.urge.area(group.ideal_time))
+        knots = group.net_utility.knots
+        smooth = replace(
+            group.net_utility, knots=tuple((at, 0.0, bend) for at, _, bend in knots if bend)
+        )
+        cost = smooth.area(time) - float(group.net_utility.area(group.ideal_time))
         for at, jump, _ in knots:
             if jump:
                 hours = model.hours_past.add()

@@ -13,7 +13,7 @@ def add_commuters(model: Any, problem: CorridorProblem) -> None:
         pyo.Set(initialize=problem.roads),
     )
     model.sides = pyo.Set(initialize=SIDES)
-    capacity = [each.capacity for each in problem.ladders] / problem.zeta
+    capacity = [each.capacity for each in problem.delay_curves] / problem.zeta
     for name, index, values in (
         ("demand", model.groups, problem.demand),
         ("capacity", model.roads, capacity),
@@ -33,5 +33,5 @@ def add_commuters(model: Any, problem: CorridorProblem) -> None:
     @model.Constraint(model.groups)
     def everyone_travels(m: Any, group: str) -> Any:
         """The sum of a group's commuters over roads and sides = its demand."""
-        spread = sum(m.commuters[group, road, side] for road in m.roads for side in m.sides)
-        return spread == m.demand[group]
+        travelling = sum(m.commuters[group, road, side] for road in m.roads for side in m.sides)
+        return travelling == m.demand[group]

@@ -28,21 +28,21 @@ def build(problem: CorridorProblem) -> Any:
 
     power, terms = problem.kappa / (problem.kappa + 1), []
     for road, side in np.ndindex(len(problem.roads), 2):
-        name, ladder = problem.roads[road], problem.ladders[road]
+        name, curve = problem.roads[road], problem.delay_curves[road]
         order, weight = arrival_order(problem, road, side), problem.weight[road].tolist()
         ratios = (problem.penalty[side] / weight)[order]
         shares = -np.diff(1 / ratios, append=0)
-        room = float(problem.zeta[road]) * model.capacity[name] * ladder.length * power
+        room = float(problem.zeta[road]) * model.capacity[name] * curve.length * power
         before: Any = 0
         for group, ratio, share in zip(order, ratios.tolist(), shares.tolist(), strict=True):
             key = problem.groups[group], name, SIDES[side]
             pressure, commuters = model.pressure[key], model.commuters[key]
             model.pressure_builds[key] = pressure == before + ratio * commuters
             pressure.value, before = pyo.value(before + ratio * commuters), pressure
-            driving = float(problem.value_of_time[group]) * ladder.free_flow_time
+            driving = float(problem.value_of_time[group]) * curve.free_flow_time
             terms.append((driving + model.fixed_cost[name]) / weight[group] * commuters)
             if share > 0:
-                delay = ladder.length * room * (pressure / room) ** (power + 1) / (power + 1)
+                delay = curve.length * room * (pressure / room) ** (power + 1) / (power + 1)
                 terms.append(share * delay)
 
     @model.Objective()

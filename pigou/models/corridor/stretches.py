@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from pigou.data.corridor.ladder import Ladder, State
+from pigou.data.corridor.delay_curve import DelayCurve, State
 from pigou.data.corridor.problem import SIDES, CorridorProblem
 from pigou.models.corridor.common import add_commuters
 
@@ -22,7 +22,7 @@ class Stretch(NamedTuple):
     side: int
     number: int  # from the edge of the peak inward
     group: int
-    rung: int  # of the ladder at its inner end, which matters only with chords
+    segment: int  # of the delay curve at its inner end, which matters only with chords
 
 
 def build(problem: CorridorProblem) -> Any:
@@ -65,7 +65,7 @@ def set_order(model: Any, problem: CorridorProblem, stretches: list[Stretch]) ->
         order.add_component(name, pyo.Var(keys, within=pyo.NonNegativeReals, initialize=0.0))
     order.toll = pyo.Var(keys, initialize=0.0)
     for name, doc in (
-        ("emission_toll", "The toll and the saturation at the inner end lie on the ladder."),
+        ("emission_toll", "The toll and the saturation at the inner end lie on the delay curve."),
         ("count", "Penalty x commuters = the rise in burden over the stretch."),
         ("duration", "Penalty x hours = the rise in weight x delay + toll over the stretch."),
         ("timing", "Lead = the next stretch's lead + its hours."),
@@ -77,20 +77,20 @@ def set_order(model: Any, problem: CorridorProblem, stretches: list[Stretch]) ->
     revenue, emission_cost = [], []
     for stretch, key in zip(stretches, keys, strict=True):
         road, side, number = key
-        ladder, group = problem.ladders[stretch.road], problem.groups[stretch.group]
+        curve, group = problem.delay_curves[stretch.road], problem.groups[stretch.group]
         capacity = float(problem.zeta[stretch.road]) * model.capacity[road]
         if not number:
             outer, foot = (
-                State(0, 0, float(ladder.emission_cost[0]), float(ladder.toll[0]), 0, 0),
+                State(0, 0, float(curve.emission_cost[0]), float(curve.toll[0]), 0, 0),
                 0,
             )
             saturation = 0.0
-        inner = _inner_end(order, key, ladder, capacity, stretch.rung)
+        inner = _inner_end(order, key, curve, capacity, stretch.segment)
         time = float(problem.value_of_time[stretch.group])
         penalty = float(problem.penalty[stretch.side, stretch.group])
         rate = problem.kappa * model.toll_value_of_time[road]
         weight = time + rate
-        rise = ladder.burden(inner, weight) - ladder.burden(outer, weight)
+        rise = curve.burden(inner, weight) - curve.burden(outer, weight)
         order.count[key] = order.commuters[key] == rise / penalty
         dearer = weight * (inner.delay - outer.delay) + inner.toll - outer.toll
         order.duration[key] = penalty * order.hours[key] == dearer
@@ -99,7 +99,7 @@ def set_order(model: Any, problem: CorridorProblem, stretches: list[Stretch]) ->
             order.timing[key] = order.lead[key] == order.lead[following] + order.hours[following]
         else:
             order.lead[key].fix(0)
-        base = model.fixed_cost[road] + model.road_charge[road] + time * ladder.free_flow_time
+        base = model.fixed_cost[road] + model.road_charge[road] + time * curve.free_flow_time
         cost = base + weight * inner.delay + inner.toll + penalty * order.lead[key]
         order.cost[key] = order.excess_cost[key] == cost - model.trip_cost[group]
         totals[group, road, side].append(order.commuters[key])
@@ -108,16 +108,16 @@ def set_order(model: Any, problem: CorridorProblem, stretches: list[Stretch]) ->
         count = 10 if len(problem.groups) <= 8 else 3 if number else 6
         ends = saturation, order.saturation[key]
         nodes = (
-            _exact_nodes(ladder, *ends, count)
-            if ladder.exact
-            else _chord_nodes(ladder, *ends, outer, inner, foot, stretch.rung)
+            _exact_nodes(curve, *ends, count)
+            if curve.exact
+            else _chord_nodes(curve, *ends, outer, inner, foot, stretch.segment)
         )
         for state in nodes:
             some = capacity * state.flow * (weight * state.delay_rise + state.toll_rise) / penalty
             revenue.append(some * (rate * state.delay + state.toll))
             emission_cost.append(some * state.emission_cost)
         revenue.append(model.road_charge[road] * order.commuters[key])
-        outer, foot, saturation = inner, stretch.rung, order.saturation[key]
+        outer, foot, saturation = inner, stretch.segment, order.saturation[key]
 
     @order.Constraint(model.groups, model.roads, model.sides)
     def total(_: Any, *key: str) -> Any:
@@ -136,64 +136,69 @@ def key_of(problem: CorridorProblem, stretch: Stretch) -> tuple[str, str, int]:
     return problem.roads[stretch.road], SIDES[stretch.side], stretch.number
 
 
-def _inner_end(order: Any, key: Any, ladder: Ladder, capacity: Any, rung: int) -> State:
+def _inner_end(order: Any, key: Any, curve: DelayCurve, capacity: Any, segment: int) -> State:
     saturation, toll = order.saturation[key], order.toll[key]
-    delay = ladder.length * saturation**ladder.kappa
-    if not ladder.charged:
+    delay = curve.length * saturation**curve.kappa
+    if not curve.charged:
         toll.fix(0)
         return State(delay, capacity * saturation, 0, toll, 0, 0)
-    if ladder.exact:
-        cost, marginal, _ = ladder.emissions(delay, pyo.exp)
+    if curve.exact:
+        cost, marginal, _ = curve.emissions(delay, pyo.exp)
         order.emission_toll[key] = toll == marginal
-    elif ladder.delay[rung] == ladder.delay[rung + 1]:
-        cost = float(ladder.emission_cost[rung])
-        order.emission_toll[key] = delay == float(ladder.delay[rung])
+    elif curve.delay[segment] == curve.delay[segment + 1]:
+        cost = float(curve.emission_cost[segment])
+        order.emission_toll[key] = delay == float(curve.delay[segment])
     else:
-        cost = _on_chord(ladder, ladder.emission_cost, rung, delay)
-        order.emission_toll[key] = toll == _on_chord(ladder, ladder.toll, rung, delay)
+        cost = _on_chord(curve, curve.emission_cost, segment, delay)
+        order.emission_toll[key] = toll == _on_chord(curve, curve.toll, segment, delay)
     return State(delay, capacity * saturation, cost, toll, 0, 0)
 
 
-def _on_chord(ladder: Ladder, values: Any, rung: int, delay: Any) -> Any:
-    slope = (values[rung + 1] - values[rung]) / (ladder.delay[rung + 1] - ladder.delay[rung])
-    return float(values[rung]) + float(slope) * (delay - float(ladder.delay[rung]))
+def _on_chord(curve: DelayCurve, values: Any, segment: int, delay: Any) -> Any:
+    slope = (values[segment + 1] - values[segment]) / (
+        curve.delay[segment + 1] - curve.delay[segment]
+    )
+    return float(values[segment]) + float(slope) * (delay - float(curve.delay[segment]))
 
 
-def _nodes(ladder: Ladder, low: Any, high: Any, count: int) -> list[tuple[Any, Any, Any]]:
+def _nodes(curve: DelayCurve, low: Any, high: Any, count: int) -> list[tuple[Any, Any, Any]]:
     """Gauss-Legendre nodes between two saturations: saturation, delay, and the delay covered."""
     nodes = []
     for node, share in np.transpose(np.polynomial.legendre.leggauss(count)).tolist():
         at = low + (high - low) * (1 + node) / 2
-        rise = ladder.length * ladder.kappa * at ** (ladder.kappa - 1)
-        nodes.append((at, ladder.length * at**ladder.kappa, rise * (high - low) * share / 2))
+        rise = curve.length * curve.kappa * at ** (curve.kappa - 1)
+        nodes.append((at, curve.length * at**curve.kappa, rise * (high - low) * share / 2))
     return nodes
 
 
-def _exact_nodes(ladder: Ladder, low: Any, high: Any, count: int) -> list[State]:
+def _exact_nodes(curve: DelayCurve, low: Any, high: Any, count: int) -> list[State]:
     states = []
-    for at, delay, covered in _nodes(ladder, low, high, count):
-        cost, marginal, rise = ladder.emissions(delay, pyo.exp)
-        toll, toll_rise = (marginal, rise * covered) if ladder.charged else (0, 0)
+    for at, delay, covered in _nodes(curve, low, high, count):
+        cost, marginal, rise = curve.emissions(delay, pyo.exp)
+        toll, toll_rise = (marginal, rise * covered) if curve.charged else (0, 0)
         states.append(State(delay, at, cost, toll, covered, toll_rise))
     return states
 
 
 def _chord_nodes(
-    ladder: Ladder, low: Any, high: Any, outer: State, inner: State, foot: int, head: int
+    curve: DelayCurve, low: Any, high: Any, outer: State, inner: State, foot: int, head: int
 ) -> list[State]:
-    states, knots = [], (ladder.flow(ladder.delay) / ladder.capacity).tolist()
-    for rung in range(foot, head + 1):
-        if knots[rung] == knots[rung + 1]:
-            start = outer.toll if rung == foot else float(ladder.toll[rung])
-            stop = inner.toll if rung == head else float(ladder.toll[rung + 1])
-            delay, cost = float(ladder.delay[rung]), float(ladder.emission_cost[rung])
-            states.append(State(delay, knots[rung], cost, (start + stop) / 2, 0, stop - start))
+    states, knots = [], (curve.flow(curve.delay) / curve.capacity).tolist()
+    for segment in range(foot, head + 1):
+        if knots[segment] == knots[segment + 1]:
+            start = outer.toll if segment == foot else float(curve.toll[segment])
+            stop = inner.toll if segment == head else float(curve.toll[segment + 1])
+            delay, cost = float(curve.delay[segment]), float(curve.emission_cost[segment])
+            states.append(State(delay, knots[segment], cost, (start + stop) / 2, 0, stop - start))
             continue
-        ends = low if rung == foot else knots[rung], high if rung == head else knots[rung + 1]
-        slope = float(np.diff(ladder.toll)[rung] / np.diff(ladder.delay)[rung])
-        for at, delay, covered in _nodes(ladder, *ends, 6):
+        ends = (
+            low if segment == foot else knots[segment],
+            high if segment == head else knots[segment + 1],
+        )
+        slope = float(np.diff(curve.toll)[segment] / np.diff(curve.delay)[segment])
+        for at, delay, covered in _nodes(curve, *ends, 6):
             cost, toll = (
-                _on_chord(ladder, each, rung, delay) for each in (ladder.emission_cost, ladder.toll)
+                _on_chord(curve, each, segment, delay) for each in (curve.emission_cost, curve.toll)
             )
             states.append(State(delay, at, cost, toll, covered, slope * covered))
     return states

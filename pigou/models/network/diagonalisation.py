@@ -1,8 +1,8 @@
 """Stand-ins for the costs that no objective has as its gradient.
 
-Marginal tolls that treat classes unequally, fares that depend on flow, and asymmetric cross-period
-effects are frozen in mutable parameters. The solver updates them between solves. At the fixed point
-the optimum is the equilibrium, and the damping terms are zero.
+Marginal tolls that treat classes unequally, attribute tolls that depend on flow, and asymmetric
+cross-period effects are frozen in mutable parameters. The solver updates them between solves. At
+the fixed point the optimum is the equilibrium, and the damping terms are zero.
 """
 
 from typing import Any
@@ -43,7 +43,7 @@ def add_frozen_terms(model: Any, problem: NetworkProblem, keys: Keys) -> Any:
         weight = float(problem.class_weight[problem.demand.vehicle_class[market]])
         excess = model.excess_demand[key] - model.frozen_excess[key] / 2
         terms.append(weight * model.frozen_cross_cost[key] * excess)
-    if problem.fare_depends_on_flow:
+    if problem.toll_depends_on_flow:
         model.frozen_link_flow = pyo.Param(model.links, mutable=True, initialize=0.0)
         model.fare_damping = pyo.Param(model.links, mutable=True, initialize=0.0)
         terms += [

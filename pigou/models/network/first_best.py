@@ -6,13 +6,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import USED_SHARE, Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.routing import Router
 from pigou.models.network.charges import add_charges, add_node_costs, cost_rises
 from pigou.models.network.keys import Keys
 from pigou.models.network.link_based import Origin, origins
+from pigou.routing.choice import RouteChoice
+from pigou.routing.shortest_paths import Router
 
 # Without a `max_toll`, a booth may charge this many times the dearest trip's marginal cost.
 BOOTH_REACH = 3
@@ -96,7 +96,7 @@ def add_highest_toll(model: Any) -> None:
 
 def add_booths(model: Any, problem: NetworkProblem, optimum: Flows) -> None:
     """A charge's bounds hold where there is a booth. Elsewhere it is zero."""
-    social = Choice(problem.system_optimum, optimum.class_flow).least_costs()
+    social = RouteChoice(problem.system_optimum, optimum.class_flow).least_costs()
     dearest = float(np.max(social * problem.money_per_time[problem.demand.vehicle_class]))
     model.booth = pyo.Var(model.charges, within=pyo.Binary, initialize=0)
     model.at_least = pyo.Constraint(model.charges, doc="Charge >= its least x booth.")

@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from pigou.data.arrays import Mask
-from pigou.data.network.eligible import UNCHARGED, Eligible
 from pigou.models.network.keys import Keys
+from pigou.routing.eligible import UNCHARGED, Eligible
 
 
 def build(eligible: Eligible, keys: Keys, formulation: str) -> Any:

@@ -1,4 +1,4 @@
-"""Tolls that do not sum along a path: fares, and any toll at a distributed value of time."""
+"""Tolls that do not sum along a path: on a trip's attribute, or at a distributed value of time."""
 
 from typing import Any
 
@@ -15,8 +15,8 @@ def add_toll_time(model: Any, problem: NetworkProblem) -> None:
         initialize=0,
         doc="The time that the market's tolls are worth to its drivers.",
     )
-    if problem.spreads:
-        from pigou.models.network.spread import add_boundaries
+    if problem.distributions:
+        from pigou.models.network.value_of_time import add_boundaries
 
         add_boundaries(model)
     else:
@@ -33,15 +33,15 @@ def set_toll_time(
     detours = [model.detour_flow[*key, number] for number in range(1, len(tolls))]
     flows = [trips - sum(detours), *detours]
     vehicles = problem.classes[problem.demand.vehicle_class[market]]
-    if problem.spreads is None:
+    if problem.distributions is None:
         for number in range(len(tolls)):
             if (*key, number) not in model.paths:
                 model.paths.add((*key, number))
-        fares = sum(model.fare[*key, number] * flow for number, flow in enumerate(flows))
-        model.toll_time[key] = vehicles.time_per_money * fares
+        attribute_tolls = sum(model.fare[*key, number] * flow for number, flow in enumerate(flows))
+        model.toll_time[key] = vehicles.time_per_money * attribute_tolls
     elif vehicles.distributed:
-        from pigou.models.network.spread import toll_time
+        from pigou.models.network.value_of_time import toll_time
 
         model.toll_time[key] = toll_time(
-            model, key, problem.spreads.of(market), trips, flows, tolls
+            model, key, problem.distributions.of(market), trips, flows, tolls
         )

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from pigou.data.arrays import Floats, ratio
-from pigou.data.bottleneck.problem import Slots
+from pigou.data.bottleneck.problem import BottleneckProblem, Slots
 from pigou.results.bottleneck.certificate import certify, certify_under
+from pigou.results.output.writers import TABLES
 from pigou.results.result import Record, Result
-from pigou.results.writers import TABLES
 
 CURVE_POINTS = 400
 
@@ -34,6 +34,7 @@ class BottleneckResult(Result):
     """The peak at a bottleneck and its tolls, with the certificate that it is an equilibrium."""
 
     kind = "bottleneck"
+    problem: BottleneckProblem
     table_names: tuple[str, ...] = TABLES["bottleneck"]
 
     def __init__(self, answer: Answer, record: Record) -> None:

@@ -44,20 +44,20 @@ def certify(
 
 def least_costs(profile: Profile) -> Floats:
     """The least that each group could pay at any time on this road and side."""
-    ladder, groups = profile.ladder, np.arange(len(profile.problem.groups))[:, None]
+    curve, groups = profile.curve, np.arange(len(profile.problem.groups))[:, None]
     least = profile.cost(groups, profile.ends, profile.lead).min(axis=1)
-    if not (ladder.charged and len(profile.group)):
+    if not (curve.charged and len(profile.group)):
         return least
     stretch, foot, head = profile.pieces
-    if not ladder.exact:
-        state = ladder.at(foot)
+    if not curve.exact:
+        state = curve.at(foot)
         return np.minimum(
             least, profile.cost(groups, state, profile.lead_at(stretch, state)).min(axis=1)
         )
 
     # Another group's cost curves within a piece: sample it, then look where a parabola is lowest.
     def cost(fraction: Floats) -> Floats:
-        state = ladder.at(foot + fraction * (head - foot))
+        state = curve.at(foot + fraction * (head - foot))
         return profile.cost(groups, state, profile.lead_at(stretch, state))
 
     fraction, reach = np.array(0.5), 0.5

@@ -10,8 +10,8 @@ from pigou.data.arrays import Floats
 from pigou.data.corridor.problem import SIDES, Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile, lay_out
 from pigou.results.corridor.certificate import DUST, certify
+from pigou.results.output.writers import TABLES
 from pigou.results.result import Record, Result
-from pigou.results.writers import TABLES
 
 CURVE_POINTS = 150
 
@@ -27,6 +27,7 @@ class Answer:
     objective: float | None = None  # if an edit changed it
     stopped: str | None = None
     unproven: bool = False
+    untolled: Arrivals | None = None  # to measure gains against
 
 
 def system_costs(problem: CorridorProblem, profiles: list[Profile]) -> dict[str, float]:
@@ -45,9 +46,10 @@ class CorridorResult(Result):
     """Who arrives when and on which road, with the certificate that it is an equilibrium."""
 
     kind = "corridor"
+    problem: CorridorProblem
     table_names: tuple[str, ...] = TABLES["corridor"]
 
-    def __init__(self, answer: Answer, untolled: Arrivals, record: Record) -> None:
+    def __init__(self, answer: Answer, record: Record) -> None:
         super().__init__(record)
         self.problem = problem = answer.problem
         none = np.zeros(0, int)
@@ -55,7 +57,7 @@ class CorridorResult(Result):
         self._profiles = lay_out(problem, answer.arrivals or nobody)
         self._shadow = answer.shadow
         self._certificate = certificate = certify(problem, self._profiles, answer.shadow)
-        base = lay_out(problem.untolled, untolled)
+        base = lay_out(problem.untolled, answer.untolled or nobody)
         self._untolled_cost = certify(problem.untolled, base).trip_cost
         feasible = answer.arrivals is not None
         costs = system_costs(problem, self._profiles)
@@ -150,14 +152,14 @@ class CorridorResult(Result):
             stretch, foot, head = each.pieces
             points = max(2, CURVE_POINTS // max(len(stretch), 1))
             position = np.linspace(foot, head, points, axis=1).ravel()
-            state, stretch = each.ladder.at(position), np.repeat(stretch, points)
+            state, stretch = each.curve.at(position), np.repeat(stretch, points)
             part = pd.DataFrame(
                 {
                     "road": self.problem.roads[each.road],
                     "time": self._clock(each, each.lead_at(stretch, state)),
                     "group": np.array(self.problem.groups, dtype=object)[each.group[stretch]],
                     "flow": state.flow,
-                    "travel_time": each.ladder.free_flow_time + state.delay,
+                    "travel_time": each.curve.free_flow_time + state.delay,
                     "toll": each.toll(state),
                 }
             ).drop_duplicates(["time", "group"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,16 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import InputError, suggestion
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.tables import as_id
 from pigou.results.network.measures import Measures
 from pigou.results.network.tables import class_links_table, market_columns
+from pigou.results.result import SelectLink
+from pigou.routing.choice import RouteChoice
 
 ORIGINS_AT_ONCE = 100
 SKIMS = ("cost", "time", "distance", "toll")
-
-
-class SelectLink(NamedTuple):
-    """The trips that use some links: where they go, and which links they use on the way."""
-
-    od: pd.DataFrame
-    links: pd.DataFrame
 
 
 def skim(
@@ -40,7 +34,7 @@ def skim(
     rows = []
     for origins in np.array_split(zones, -(-len(zones) // ORIGINS_AT_ONCE)):
         every_pair = _every_pair(problem, origins, number, when)
-        choice = Choice(every_pair, measures.vehicles, shadow.link if shadow else 0.0)
+        choice = RouteChoice(every_pair, measures.vehicles, shadow.link if shadow else 0.0)
         least, paths = choice.best_paths()
         means = paths.means(measures.path_figures(paths, choice)[name])
         rows.append(np.where(np.isfinite(least), means, np.nan))
@@ -83,12 +77,12 @@ def _position(name: str | None, known: Sequence[str], argument: str) -> int:
 def _every_pair(
     problem: NetworkProblem, origins: np.ndarray, vehicle_class: int, period: int
 ) -> NetworkProblem:
-    demand, spreads = problem.demand, problem.spreads
+    demand, distributions = problem.demand, problem.distributions
     count = len(origins) * len(demand.zones)
     nothing: Floats = np.zeros(count)
-    if spreads:
-        first, stop = (np.full(count, each) for each in spreads.class_bins[vehicle_class])
-        spreads = spreads._replace(first_bin=first, stop_bin=stop)
+    if distributions:
+        first, stop = (np.full(count, each) for each in distributions.class_bins[vehicle_class])
+        distributions = distributions._replace(first_bin=first, stop_bin=stop)
     demand = replace(
         demand,
         vehicle_class=np.full(count, vehicle_class),
@@ -99,4 +93,4 @@ def _every_pair(
         decay=nothing,
         inverse_slopes=sparse.csr_array((count, count)),
     )
-    return replace(problem, demand=demand, spreads=spreads)
+    return replace(problem, demand=demand, distributions=distributions)

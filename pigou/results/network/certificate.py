@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.gap import relative_gap
+from pigou.routing.choice import RouteChoice
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ def certify(
     if not (np.isfinite(flows.class_flow).all() and np.isfinite(flows.trips).all()):
         return Certificate(np.inf, np.inf, np.inf, 0.0, np.full(len(flows.trips), np.nan))
     class_flow, trips = np.maximum(flows.class_flow, 0), np.maximum(flows.trips, 0)
-    choice = Choice(problem, class_flow, shadow.link if shadow else 0.0)
+    choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
     cost, least = choice.link_cost, choice.least_costs()
     borne = problem.pce[:, None, None] * class_flow * cost
     toll_time = float(problem.market_pce @ choice.toll_time(flows))

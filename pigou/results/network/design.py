@@ -9,7 +9,6 @@ import pandas as pd
 
 from pigou.data.arrays import ratio
 from pigou.data.network.flows import Flows
-from pigou.data.network.problem import NetworkProblem
 from pigou.results.network import tables
 from pigou.results.network.measures import Measures
 from pigou.results.network.result import Answer, NetworkResult
@@ -23,8 +22,9 @@ MISSED = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What a design adds to the equilibrium under its tolls."""
+    """The equilibrium under a design's tolls, and what it is measured against."""
 
+    answer: Answer
     untolled: Flows
     optimum: Flows
     figures: dict[str, Any]
@@ -35,10 +35,9 @@ class Design:
 class DesignResult(NetworkResult):
     """`problem` is the equilibrium problem with the designed tolls in it."""
 
-    def __init__(
-        self, problem: NetworkProblem, answer: Answer, record: Record, design: Design
-    ) -> None:
-        super().__init__(problem, answer, record)
+    def __init__(self, design: Design, record: Record) -> None:
+        super().__init__(design.answer, record)
+        problem = self.problem
         untolled, optimum = (
             Measures(problem.undesigned, each) for each in (design.untolled, design.optimum)
         )

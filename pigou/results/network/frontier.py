@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 from pigou.data.arrays import Floats, Ints, ratio, sums
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.spread import QUANTILE, SHARE_BELOW, VALUE_SUM, Spreads, by_falling_toll
+from pigou.data.network.value_of_time import Distributions
+from pigou.routing.value_of_time import QUANTILE, SHARE_BELOW, VALUE_SUM, by_falling_toll, evaluate
 
 # Tolls this close, relative to their size, are the same but for rounding.
 SAME_TOLL = 1e-12
@@ -19,8 +20,8 @@ class Frontier:
     """Paths take their market's drivers in turn: the highest toll, those who value time most."""
 
     def __init__(self, problem: NetworkProblem, paths: PathSet) -> None:
-        assert problem.spreads is not None
-        self.problem, self.paths, self.spreads = problem, paths, problem.spreads
+        assert problem.distributions is not None
+        self.problem, self.paths, self.distributions = problem, paths, problem.distributions
         self.market = paths.market
         self.toll = paths.totals(problem, problem.fixed_toll)
         order, ahead = by_falling_toll(paths.first_path, self.toll, paths.share)
@@ -37,7 +38,8 @@ class Frontier:
     def value(self) -> Floats:
         """Each path's share of its market, times its drivers' mean money per unit of time."""
         start, stop = (
-            self.spreads.evaluate(VALUE_SUM, self.market, at) for at in (self.start, self.stop)
+            evaluate(self.distributions, VALUE_SUM, self.market, at)
+            for at in (self.start, self.stop)
         )
         return self.part * (stop - start)
 
@@ -46,7 +48,7 @@ class Frontier:
         single = self.problem.time_per_money[self.problem.demand.vehicle_class[self.market]]
         return {
             f"value_of_time_{name}": self._per_hour(
-                single + self.spreads.evaluate(QUANTILE, self.market, at)
+                single + evaluate(self.distributions, QUANTILE, self.market, at)
             )
             for name, at in (("low", self.stop), ("high", self.start))
         }
@@ -58,10 +60,10 @@ class Frontier:
             own = trips * (self.problem.demand.vehicle_class == number)
             if not (vehicles.distributed and own.sum() > 0):
                 continue
-            weights = _decile_weights(self.spreads, own)
+            weights = _decile_weights(self.distributions, own)
             for decile, (high, low) in enumerate(pairwise(weights), start=1):
                 start, stop = (
-                    self.spreads.evaluate(SHARE_BELOW, self.market, at) for at in (low, high)
+                    evaluate(self.distributions, SHARE_BELOW, self.market, at) for at in (low, high)
                 )
                 overlap = np.minimum(stop, self.stop) - np.maximum(start, self.start)
                 flow = own[self.market] * self.part * np.maximum(overlap, 0)
@@ -83,18 +85,20 @@ class Frontier:
         return ratio(1, weight * self.problem.network.hours_per_unit)
 
 
-def _decile_weights(spreads: Spreads, trips: Floats) -> list[float]:
+def _decile_weights(distributions: Distributions, trips: Floats) -> list[float]:
     """The eleven weights that bound the deciles of these trips, from the highest."""
     markets: Ints = np.flatnonzero(trips > 0)
-    _, first, which = np.unique(spreads.first_bin[markets], return_index=True, return_inverse=True)
+    _, first, which = np.unique(
+        distributions.first_bin[markets], return_index=True, return_inverse=True
+    )
     mix, markets = sums(which, trips[markets], 0) / trips.sum(), markets[first]
     low, high = (
-        spreads.evaluate(QUANTILE, markets, 0).min(),
-        spreads.evaluate(QUANTILE, markets, 1).max(),
+        evaluate(distributions, QUANTILE, markets, 0).min(),
+        evaluate(distributions, QUANTILE, markets, 1).max(),
     )
 
     def excess(weight: float, share: float) -> float:
-        return float(mix @ spreads.evaluate(SHARE_BELOW, markets, weight)) - share
+        return float(mix @ evaluate(distributions, SHARE_BELOW, markets, weight)) - share
 
     inner = [brentq(excess, low, high, (tenth / 10,), 1e-14 * low) for tenth in range(9, 0, -1)]
     return [high, *inner, low]

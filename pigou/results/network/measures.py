@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio, sums
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
+from pigou.routing.choice import RouteChoice
 
 
 class Measures:
@@ -27,8 +27,8 @@ class Measures:
         return self.problem.link_cost(self.vehicles)
 
     @cached_property
-    def choice(self) -> Choice:
-        return Choice(self.problem, self.vehicles, self.shadow.link if self.shadow else 0.0)
+    def choice(self) -> RouteChoice:
+        return RouteChoice(self.problem, self.vehicles, self.shadow.link if self.shadow else 0.0)
 
     @cached_property
     def paths(self) -> PathSet:
@@ -40,7 +40,7 @@ class Measures:
         markets = len(self.flows.trips)
         return PathSet.from_routes([[()]] * markets, np.full(markets, np.nan))
 
-    def path_figures(self, paths: PathSet, choice: Choice | None = None) -> dict[str, Floats]:
+    def path_figures(self, paths: PathSet, choice: RouteChoice | None = None) -> dict[str, Floats]:
         """What the tables report of each path. `choice` may hold other markets than ours."""
         choice = choice or self.choice
         problem = choice.problem
@@ -48,9 +48,9 @@ class Measures:
             "cost": choice.path_costs(paths),
             "time": paths.totals(problem, self.time),
             "distance": paths.totals(problem, problem.network.length),
-            "toll": paths.totals(problem, self.toll) + choice.fares(paths),
+            "toll": paths.totals(problem, self.toll) + choice.attribute_tolls(paths),
         }
-        if problem.fare:
+        if problem.attribute_toll:
             figures["attribute"] = paths.totals(problem, choice.amount)
         return figures
 
@@ -82,9 +82,9 @@ class Measures:
     @cached_property
     def revenue(self) -> Floats:
         revenue = self.total(self.toll)
-        if self.problem.fare:
-            fares = self.paths.means(self.choice.fares(self.paths))
-            revenue += self.market_total(self.flows.trips * fares)
+        if self.problem.attribute_toll:
+            attribute_tolls = self.paths.means(self.choice.attribute_tolls(self.paths))
+            revenue += self.market_total(self.flows.trips * attribute_tolls)
         return revenue
 
     @cached_property
@@ -94,7 +94,7 @@ class Measures:
         benefit = problem.demand.benefit(self.flows.trips)
         time = self.time + network.distance_factor * network.length
         surplus = problem.money_per_time[:, None] * (self.market_total(benefit) - self.total(time))
-        if problem.spreads:
+        if problem.distributions:
             from pigou.results.network.frontier import Frontier
 
             frontier, paths = Frontier(problem, self.paths), self.paths

@@ -14,14 +14,15 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network import analysis, tables
 from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.measures import Measures
-from pigou.results.result import Record, Result
-from pigou.results.writers import TABLES
+from pigou.results.output.writers import TABLES
+from pigou.results.result import Record, Result, SelectLink
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     """What a solve found. There are no flows if it proved the model infeasible."""
 
+    problem: NetworkProblem
     flows: Flows | None
     shadow: ShadowPrices | None = None
     certificate: Certificate | None = None  # if the solve has already had these flows certified
@@ -34,11 +35,13 @@ class NetworkResult(Result):
     """Flows, costs and tolls on a network, with the certificate that they are an equilibrium."""
 
     kind = "network"
+    problem: NetworkProblem
     table_names: tuple[str, ...] = TABLES["network"]
 
-    def __init__(self, problem: NetworkProblem, answer: Answer, record: Record) -> None:
+    def __init__(self, answer: Answer, record: Record) -> None:
         super().__init__(record)
-        self.problem, self.flows = problem, answer.flows
+        self.problem = problem = answer.problem
+        self.flows = answer.flows
         # An infeasible result has the same tables and figures, all unknown.
         flows = answer.flows or Flows(
             np.full(problem.shape, np.nan), np.full(len(problem.demand), np.nan)
@@ -47,13 +50,13 @@ class NetworkResult(Result):
             problem, flows, answer.shadow
         )
         self._measures = measures = Measures(problem, flows, answer.shadow)
-        demand, fare = problem.demand, problem.fare
+        demand, attribute_toll = problem.demand, problem.attribute_toll
         revenue, surplus = float(measures.revenue.sum()), float(measures.consumer_surplus.sum())
         if not np.isnan(problem.network.coordinates).all():
             self.table_names += ("nodes",)
-        if problem.spreads:
+        if problem.distributions:
             self.table_names += ("deciles",)
-        if not problem.is_additive and problem.fare:
+        if not problem.is_additive and problem.attribute_toll:
             self.table_names += ("curve",)
         self.summary = {
             **self._verdict(
@@ -78,9 +81,19 @@ class NetworkResult(Result):
             },
             "time_unit": problem.network.time_unit,
             **(
-                {"attribute": f"{fare.attribute} ({fare.unit})".removesuffix(" ()")} if fare else {}
+                {
+                    "attribute": f"{attribute_toll.attribute} ({attribute_toll.unit})".removesuffix(
+                        " ()"
+                    )
+                }
+                if attribute_toll
+                else {}
             ),
-            **({"final_slope": fare.curve.final_slope} if fare and fare.curve else {}),
+            **(
+                {"final_slope": attribute_toll.curve.final_slope}
+                if attribute_toll and attribute_toll.curve
+                else {}
+            ),
             "notes": [*record.notes, *_cautions(measures)],
         }
 
@@ -126,7 +139,7 @@ class NetworkResult(Result):
     @cached_property
     def deciles(self) -> pd.DataFrame:
         """Trips, tolls and time by decile of a distributed value of time."""
-        if not self.problem.spreads:
+        if not self.problem.distributions:
             raise InputError("deciles need a distributed value of time")
         from pigou.results.network.frontier import Frontier
 
@@ -137,10 +150,10 @@ class NetworkResult(Result):
     @cached_property
     def curve(self) -> pd.DataFrame:
         """The toll against the attribute, ready to charge elsewhere as `pricing.function`."""
-        fare = self.problem.fare
-        if fare is None or fare.curve is None:
+        attribute_toll = self.problem.attribute_toll
+        if attribute_toll is None or attribute_toll.curve is None:
             raise InputError("this result has no toll curve")
-        return pd.DataFrame({"amount": fare.curve.at, "toll": fare.curve.toll})
+        return pd.DataFrame({"amount": attribute_toll.curve.at, "toll": attribute_toll.curve.toll})
 
     def skim(
         self, name: str = "cost", *, vehicle_class: str | None = None, period: str | None = None
@@ -149,7 +162,7 @@ class NetworkResult(Result):
         self._solved_flows()
         return analysis.skim(self._measures, self.od, name, vehicle_class, period)
 
-    def select_link(self, *link_ids: Any) -> analysis.SelectLink:
+    def select_link(self, *link_ids: Any) -> SelectLink:
         """The tables `od` and `links` for the trips that use any of these links."""
         return analysis.select_link(self.problem, self._solved_flows(), link_ids)
 
@@ -160,18 +173,18 @@ class NetworkResult(Result):
 
 
 def _cautions(measures: Measures) -> Iterator[str]:
-    problem, fare = measures.problem, measures.problem.fare
+    problem, attribute_toll = measures.problem, measures.problem.attribute_toll
     if problem.toll_program == "nonconvex":
         yield (
             "the optimum is local: the classes' values of time per car equivalent differ, "
             "so system cost is not convex"
         )
-    if fare and fare.attribute == "emissions":
-        from pigou.data.network.fare import CONVEX_SPEED, RISING_SPEED
+    if attribute_toll and attribute_toll.attribute == "emissions":
+        from pigou.data.network.attribute_toll import CONVEX_SPEED, RISING_SPEED
 
-        speed = np.where(np.isfinite(measures.speed) & (fare.factor > 0), measures.speed, 0).max(
-            axis=0
-        )
+        speed = np.where(
+            np.isfinite(measures.speed) & (attribute_toll.factor > 0), measures.speed, 0
+        ).max(axis=0)
         if (speed > CONVEX_SPEED).any():
             yield (
                 f"warning: {np.sum(speed > CONVEX_SPEED):,} links are faster than {CONVEX_SPEED} "

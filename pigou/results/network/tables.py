@@ -107,11 +107,11 @@ def od_table(measures: Measures, least_cost: Floats) -> pd.DataFrame:
 def paths_table(measures: Measures) -> pd.DataFrame:
     problem, trips = measures.problem, measures.flows.trips
     paths = measures.flows.paths or PathSet.from_routes([[]] * len(trips), np.empty(0))
-    if problem.spreads:
+    if problem.distributions:
         # The efficient paths follow from the link times alone.
         paths = measures.paths
     figures = measures.path_figures(paths)
-    if problem.spreads:
+    if problem.distributions:
         from pigou.results.network.frontier import Frontier
 
         figures |= Frontier(problem, paths).ranges()

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.optimize import isotonic_regression
 
 from pigou.data.arrays import Floats, Ints, Mask, ratio
+from pigou.data.bottleneck.peak import lone_peak
 from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Slots, Timetable
-from pigou.data.bottleneck.read import lone_peak
 from pigou.results.bottleneck.certificate import certify
-from pigou.solvers import clearing
+from pigou.solvers.corridor import clearing
 from pigou.solvers.run import Run
 
 GRID_POINTS = 1500
@@ -53,12 +53,16 @@ class SlotAuction:
         """A bid's rise with time and with the group's cost."""
         own, tilt = self.problem.groups[group], self.tie_break * self.tilt[group]
         if not self.queueing:
-            return tilt - own.urge(slot), 1.0
+            return tilt - own.net_utility(slot), 1.0
         spare = cost[group] - own.schedule_cost(slot) - self.timetable.at(slot)
         (departure, arrival), (home, work) = self.problem.trip(group, slot, spare), own.floored
         if self.problem.convention == "paper":
-            return tilt + (work(slot) - own.urge(slot)) / work(arrival) - 1, 1 / work(arrival)
-        return tilt + 1 - (home(slot) + own.urge(slot)) / home(departure), 1 / home(departure)
+            return tilt + (work(slot) - own.net_utility(slot)) / work(arrival) - 1, 1 / work(
+                arrival
+            )
+        return tilt + 1 - (home(slot) + own.net_utility(slot)) / home(departure), 1 / home(
+            departure
+        )
 
     def bids(self, cost: Floats, slot: Floats) -> Floats:
         """A row for each group, and a last one of zeros for nobody."""

@@ -54,8 +54,10 @@ def _steps(optimal: Slots, stretch: int, count: int) -> list[Rectangle]:
     ends = float(optimal.start[stretch]), float(optimal.end[stretch])
     top = float(optimal.cost[optimal.group[stretch]])
     alone = max(optimal.spare(stretch, end) for end in ends) <= 1e-9 * top
-    linear = not group.urge.knots
-    classic = len(group.urge.knots) == 1 and not (group.urge.slope or group.urge.knots[0][2])
+    linear = not group.net_utility.knots
+    classic = len(group.net_utility.knots) == 1 and not (
+        group.net_utility.slope or group.net_utility.knots[0][2]
+    )
     if alone and classic:
         tolls = top * np.arange(count, 0, -1) / (count + 1)
     elif alone and linear:
@@ -86,8 +88,8 @@ def _candidates(optimal: Slots, stretch: int) -> list[float]:
     tolls = [2 * top / 3]
     for side, end in ((-1, optimal.start[stretch]), (1, optimal.end[stretch])):
         beyond = side * (end - ideal)
-        reach = (sqrt(beyond**2 + 6 * top / group.urge.slope) - beyond) / 3
-        tolls += [top - group.urge.slope * reach**2 / 2, optimal.spare(stretch, end)]
+        reach = (sqrt(beyond**2 + 6 * top / group.net_utility.slope) - beyond) / 3
+        tolls += [top - group.net_utility.slope * reach**2 / 2, optimal.spare(stretch, end)]
     highest = optimal.spare(stretch, summit(optimal, stretch))
     return [float(np.clip(toll, 0, highest)) for toll in tolls]
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from pigou.data.bottleneck.peak import check_positive
 from pigou.data.bottleneck.problem import BottleneckProblem, Slots
-from pigou.data.bottleneck.read import check_positive
 from pigou.data.bottleneck.steps import joined
 from pigou.data.errors import EditError
-from pigou.results.bottleneck.certificate import certify
+from pigou.results.bottleneck import certificate
 from pigou.results.bottleneck.result import Answer, BottleneckResult
+from pigou.results.result import Record
 from pigou.solvers.bottleneck.auction import equilibrium
-from pigou.solvers.registry import Solver
-from pigou.solvers.run import INFEASIBLE, SOLVED, Run
+from pigou.solvers.run import INFEASIBLE, SOLVED, Run, Solver
 
 
-def yardsticks(problem: BottleneckProblem, run: Run) -> tuple[Slots, Slots]:
+def reference_slots(problem: BottleneckProblem, run: Run) -> tuple[Slots, Slots]:
     """The equilibria without a toll and under the optimal one."""
     untolled = equilibrium(problem, run, queueing=True)
     source = problem.scenario.source if problem.scenario else "the model"
@@ -42,16 +42,14 @@ def choose_solver(problem: BottleneckProblem, model: Any, wants_model: bool) -> 
 def build(problem: BottleneckProblem, formulation: str, run: Run) -> Any:
     from pigou.solvers.bottleneck.workspace import QueueWorkspace
 
-    untolled, optimal = yardsticks(problem, run.inner("order of groups", run.gap))
+    untolled, optimal = reference_slots(problem, run.inner("order of groups", run.gap))
     by_toll = problem.scheme == "marginal" and problem.convention != "paper"
     return QueueWorkspace(optimal if by_toll else untolled).model
 
 
-def solve(
-    problem: BottleneckProblem, model: Any, solver: Solver, run: Run, start: Any
-) -> BottleneckResult:
+def solve(problem: BottleneckProblem, model: Any, solver: Solver, run: Run, start: Any) -> Answer:
     by_model = solver.takes == "model"
-    untolled, optimal = yardsticks(
+    untolled, optimal = reference_slots(
         problem, run.inner("order of groups", run.gap) if by_model else run
     )
     answer = Answer(untolled, optimal, optimal if problem.scheme == "marginal" else untolled)
@@ -61,7 +59,7 @@ def solve(
         same = np.array_equal(known.group, work.slots.group) and joined(known) == joined(work.slots)
         outcome = solver.function(work.model, run)
         slots = work.read_slots()
-        run.record(gap := certify(slots).gap)
+        run.record(gap := certificate.certify(slots).gap)
         if gap > run.gap and not same:
             raise EditError(
                 "the edited parameters change the order in which the groups travel; "
@@ -78,4 +76,8 @@ def solve(
                 own=replace(slots, queueing=problem.scheme == "none"),
                 stopped=None if outcome == SOLVED else outcome,
             )
-    return BottleneckResult(answer, run.finish())
+    return answer
+
+
+def certify(answer: Answer, record: Record) -> BottleneckResult:
+    return BottleneckResult(answer, record)

@@ -9,16 +9,16 @@ import pyomo.environ as pyo
 from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Slots, Timetable
 from pigou.data.bottleneck.steps import joined, net_revenue
 from pigou.data.errors import SolverError
-from pigou.results.bottleneck.certificate import certify, certify_under
+from pigou.results.bottleneck import certificate
 from pigou.results.bottleneck.result import Answer, BottleneckResult
+from pigou.results.result import Record
+from pigou.solvers.backends.complementarity import WARM
+from pigou.solvers.backends.values import assign, restore, snapshot
 from pigou.solvers.bottleneck.auction import equilibrium
 from pigou.solvers.bottleneck.levels import best_steps
-from pigou.solvers.bottleneck.queue import yardsticks
+from pigou.solvers.bottleneck.queue import reference_slots
 from pigou.solvers.bottleneck.workspace import StepWorkspace
-from pigou.solvers.complementarity import WARM
-from pigou.solvers.registry import Solver
-from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
-from pigou.solvers.values import assign, restore, snapshot
+from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run, Solver
 
 # Grids of levels for a model's starting point, and further starts for an edited model.
 START_ROUNDS, RANDOM_STARTS = 2, 5
@@ -38,21 +38,19 @@ def choose_solver(problem: BottleneckProblem, model: Any, wants_model: bool) -> 
 
 
 def build(problem: BottleneckProblem, formulation: str, run: Run) -> Any:
-    untolled, optimal = yardsticks(problem, run.inner("equilibrium", run.gap))
+    untolled, optimal = reference_slots(problem, run.inner("equilibrium", run.gap))
     steps = None if formulation == "milp" else best_steps(optimal, START_ROUNDS, run)
     return StepWorkspace(untolled, optimal, steps).model
 
 
-def solve(
-    problem: BottleneckProblem, model: Any, solver: Solver, run: Run, start: Any
-) -> BottleneckResult:
+def solve(problem: BottleneckProblem, model: Any, solver: Solver, run: Run, start: Any) -> Answer:
     pricing = problem.pricing
     if model is None and solver.takes == "model":
         model = build(problem, formulations(problem)[0], run)
     if solver.takes == "model":
         answer, timetable = _by_model(model.pigou, solver.function, run)
     else:
-        untolled, optimal = yardsticks(problem, run.inner("equilibrium", run.gap))
+        untolled, optimal = reference_slots(problem, run.inner("equilibrium", run.gap))
         run.start = optimal
         timetable = solver.function(problem, run)
         if not isinstance(timetable, Timetable):
@@ -62,9 +60,9 @@ def solve(
         answer = Answer(untolled, optimal, untolled, stopped=run.unproven)
     own = replace(answer.untolled, timetable=timetable)
     inner = run.inner("equilibrium", run.gap, time_limit=np.inf)
-    if problem.convention != "paper" and certify(own).gap > min(run.gap, 1e-9):
+    if problem.convention != "paper" and certificate.certify(own).gap > min(run.gap, 1e-9):
         own = equilibrium(problem, inner, True, timetable, answer.untolled.cost)
-    run.record(certify_under(own, answer.untolled).gap)
+    run.record(certificate.certify_under(own, answer.untolled).gap)
     if not problem.values_queues_alike:
         run.notes.append(
             "the groups value queueing differently, so the steps change who travels when, and "
@@ -76,9 +74,11 @@ def solve(
     objective = (
         objective - pricing.step_cost * count if answer.objective is None else answer.objective
     )
-    return BottleneckResult(
-        replace(answer, own=own, objective=objective, figures=figures), run.finish()
-    )
+    return replace(answer, own=own, objective=objective, figures=figures)
+
+
+def certify(answer: Answer, record: Record) -> BottleneckResult:
+    return BottleneckResult(answer, record)
 
 
 def _by_model(work: Any, back_end: BackEnd, run: Run) -> tuple[Answer, Timetable]:

@@ -8,8 +8,9 @@ import numpy as np
 from pigou.data.bottleneck.problem import BottleneckProblem, Slots, Timetable
 from pigou.data.bottleneck.steps import Step, joined
 from pigou.models.bottleneck import clock, queue, steps
-from pigou.solvers.edits import Attachment
-from pigou.solvers.values import assign, parameter, values
+from pigou.solvers.backends.values import assign, values
+from pigou.solvers.edits.baseline import Attachment
+from pigou.solvers.edits.parameters import parameter
 
 
 class QueueWorkspace(Attachment):

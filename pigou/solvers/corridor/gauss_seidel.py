@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel, watching_compilation
 from pigou.data.corridor.problem import Arrivals, CorridorProblem
 from pigou.data.errors import SolverError
+from pigou.routing.compiled import kernel, watching_compilation
 from pigou.solvers.run import Run
 
 
@@ -36,7 +36,8 @@ def gauss_seidel(problem: CorridorProblem, run: Run) -> Arrivals:
     ratio = np.tile(problem.penalty, (count, 1)) / weight
     order = np.argsort(ratio, axis=1, kind="stable")
     scale = [
-        each.length / (each.capacity * each.length * power) ** power for each in problem.ladders
+        each.length / (each.capacity * each.length * power) ** power
+        for each in problem.delay_curves
     ]
     ratio, weight, base = (np.take_along_axis(each, order, 1) for each in (ratio, weight, base))
     routes = Routes(np.argsort(order, axis=1), ratio, weight, base, np.repeat(scale, 2), power)

@@ -1,7 +1,7 @@
 """Demand retrieval: who arrives when, given each group's trip cost.
 
-At each position on a road's ladder a group *bids* the hours from the desired arrival at which it
-would bear just its trip cost. The highest bid wins.
+At each position on a road's delay curve a group *bids* the hours from the desired arrival at
+which it would bear just its trip cost. The highest bid wins.
 """
 
 import math
@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, sums
-from pigou.data.compiled import kernel
-from pigou.data.corridor.ladder import Ladder
+from pigou.data.corridor.delay_curve import DelayCurve
 from pigou.data.corridor.problem import Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
+from pigou.routing.compiled import kernel
 
 # Ratios this close, relative to their size, are ties.
 TIE = 1e-8
@@ -30,7 +30,7 @@ class Bids(NamedTuple):
 
 
 class _Route(NamedTuple):
-    ladder: Ladder
+    curve: DelayCurve
     bids: Bids
     group: Ints
     position: Floats
@@ -49,17 +49,17 @@ class CorridorAuction:
     def has_ties(self) -> bool:
         problem = self.problem
         ratios = [problem.weight[:, None] / problem.penalty]
-        if any(each.charged and not each.exact for each in problem.ladders):
+        if any(each.charged and not each.exact for each in problem.delay_curves):
             ratios.append(problem.penalty)
         return any((np.diff(np.log(np.sort(each))) < TIE).any() for each in ratios)
 
     def _routes(self, shift: Floats) -> list[_Route]:
         problem, per_toll, routes = self.problem, 1 / self.penalty, []
-        for road, ladder in enumerate(problem.ladders):
+        for road, curve in enumerate(problem.delay_curves):
             spare = self.cost - problem.base_cost[road]
             for each in per_toll:
                 bids = Bids(spare * each, shift * each, problem.weight[road] * each, each)
-                routes.append(_Route(ladder, bids, *envelope(ladder, bids)))
+                routes.append(_Route(curve, bids, *envelope(curve, bids)))
         return routes
 
     def retrieve(self, shift: Floats, lift: bool = False) -> tuple[Floats, Any]:
@@ -85,8 +85,8 @@ def _with_losers(routes: list[_Route], shift: Floats) -> list[_Route]:
     if not len(losers):
         return routes
     lacking, places, falls = [], [], []
-    for ladder, bids, group, position in routes:
-        state, rivals = ladder.at(position), np.append(group, group[-1:])
+    for curve, bids, group, position in routes:
+        state, rivals = curve.at(position), np.append(group, group[-1:])
         lead = 0.0
         if len(group):
             lead = (bids.base + bids.shift)[rivals] - bids.per_delay[rivals] * state.delay
@@ -120,22 +120,24 @@ def as_arrivals(profiles: list[Profile]) -> Arrivals:
 
 
 @kernel
-def _state(ladder: Ladder, rung: int, along: float) -> tuple[float, float, float, float, float]:
-    """The delay, the toll, their rises along the rung, and the part of the toll above the cost."""
-    delay_rise = ladder.delay[rung + 1] - ladder.delay[rung]
-    delay = ladder.delay[rung] + along * delay_rise
-    if not ladder.charged:
+def _state(
+    curve: DelayCurve, segment: int, along: float
+) -> tuple[float, float, float, float, float]:
+    """The delay, the toll, their rises along the segment, and the toll above the cost."""
+    delay_rise = curve.delay[segment + 1] - curve.delay[segment]
+    delay = curve.delay[segment] + along * delay_rise
+    if not curve.charged:
         return delay, 0.0, delay_rise, 0.0, 0.0
-    if not ladder.exact:
-        costs, toll_rise = ladder.emission_cost, ladder.toll[rung + 1] - ladder.toll[rung]
-        toll = ladder.toll[rung] + along * toll_rise
-        cost = costs[rung] + along * (costs[rung + 1] - costs[rung])
+    if not curve.exact:
+        costs, toll_rise = curve.emission_cost, curve.toll[segment + 1] - curve.toll[segment]
+        toll = curve.toll[segment] + along * toll_rise
+        cost = costs[segment] + along * (costs[segment + 1] - costs[segment])
         return delay, toll, delay_rise, toll_rise, toll - cost
-    time, kappa = ladder.free_flow_time + delay, ladder.kappa
+    time, kappa = curve.free_flow_time + delay, curve.kappa
     cost = slope = bend = 0.0
-    for pollutant in range(len(ladder.scale)):
-        speed = ladder.pace[pollutant] / time
-        rate = ladder.scale[pollutant] * math.exp(speed)
+    for pollutant in range(len(curve.scale)):
+        speed = curve.pace[pollutant] / time
+        rate = curve.scale[pollutant] * math.exp(speed)
         cost, slope, bend = (
             cost + rate * time,
             slope + rate * (1 - speed),
@@ -147,19 +149,19 @@ def _state(ladder: Ladder, rung: int, along: float) -> tuple[float, float, float
 
 @kernel
 def _zero(
-    ladder: Ladder, rung: int, terms: tuple[float, float, float], low: float, high: float
+    curve: DelayCurve, segment: int, terms: tuple[float, float, float], low: float, high: float
 ) -> float:
     """Where `constant - per_delay x delay - per_toll x toll` rises through zero."""
     constant, per_delay, per_toll = terms
     along = low
     for _ in range(100):
-        delay, toll, delay_rise, toll_rise, _ = _state(ladder, rung, along)
+        delay, toll, delay_rise, toll_rise, _ = _state(curve, segment, along)
         value = constant - per_delay * delay - per_toll * toll
         if value >= 0 and along == low:
             return low
         low, high = (low, along) if value > 0 else (along, high)
         new = along + value / (per_delay * delay_rise + per_toll * toll_rise)
-        if abs(new - along) <= 1e-9 * along or not (ladder.exact and ladder.charged):
+        if abs(new - along) <= 1e-9 * along or not (curve.exact and curve.charged):
             return min(max(new, low), high)
         along = new if low < new < high else (low + high) / 2
     return along
@@ -167,14 +169,14 @@ def _zero(
 
 @kernel
 def _turn(
-    ladder: Ladder, rung: int, terms: tuple[float, float, float], low: float, high: float
+    curve: DelayCurve, segment: int, terms: tuple[float, float, float], low: float, high: float
 ) -> float:
     """Where the same function turns, given that it does."""
-    state = _state(ladder, rung, low)
+    state = _state(curve, segment, low)
     falling = terms[1] * state[2] + terms[2] * state[3] > 0
     for _ in range(40):
         middle = (low + high) / 2
-        state = _state(ladder, rung, middle)
+        state = _state(curve, segment, middle)
         same = (terms[1] * state[2] + terms[2] * state[3] > 0) == falling
         low, high = (middle, high) if same else (low, middle)
     return high
@@ -182,11 +184,11 @@ def _turn(
 
 @kernel
 def _next_owner(
-    ladder: Ladder, bids: Bids, owner: int, rung: int, start: float, stop: float
+    curve: DelayCurve, bids: Bids, owner: int, segment: int, start: float, stop: float
 ) -> tuple[int, float]:
-    """The first group to outbid the owner on a part of a rung, or -1, and where it does."""
+    """The first group to outbid the owner on a part of a segment, or -1, and where it does."""
     base, shift, per_delay, per_toll = bids
-    successor, first, last = -1, _state(ladder, rung, start), _state(ladder, rung, stop)
+    successor, first, last = -1, _state(curve, segment, start), _state(curve, segment, stop)
     for rival in range(len(base)):
         lead = (base[rival] - base[owner]) + (shift[rival] - shift[owner])
         terms = lead, per_delay[rival] - per_delay[owner], per_toll[rival] - per_toll[owner]
@@ -196,81 +198,85 @@ def _next_owner(
         if rise_first > 0 and rise_last < 0:
             if top - rise_last * (stop - start) <= 0:
                 continue
-            high = _turn(ladder, rung, terms, start, stop)
-            there = _state(ladder, rung, high)
+            high = _turn(curve, segment, terms, start, stop)
+            there = _state(curve, segment, high)
             top = lead - terms[1] * there[0] - terms[2] * there[1]
         if top <= 0 or max(rise_first, rise_last) <= 0:
             continue
         if rise_first < 0:
-            low = _turn(ladder, rung, terms, start, stop)
-        successor, stop = rival, _zero(ladder, rung, terms, low, high)
-        last = _state(ladder, rung, stop)
+            low = _turn(curve, segment, terms, start, stop)
+        successor, stop = rival, _zero(curve, segment, terms, low, high)
+        last = _state(curve, segment, stop)
     return successor, stop
 
 
 @kernel
-def envelope(ladder: Ladder, bids: Bids) -> tuple[Ints, Floats]:
+def envelope(curve: DelayCurve, bids: Bids) -> tuple[Ints, Floats]:
     """The winning groups from the edge inward, and the positions that bound their stretches."""
     base, shift, per_delay, per_toll = bids
-    rungs, toll = len(ladder.delay) - 1, ladder.toll[0]
-    room = (rungs + 2) * (len(base) + 2)
+    segments, toll = len(curve.delay) - 1, curve.toll[0]
+    room = (segments + 2) * (len(base) + 2)
     group, position = np.empty(room, np.int64), np.zeros(room + 1)
     owner = 0
     for rival in range(len(base)):
         lead = (base[rival] - base[owner]) + (shift[rival] - shift[owner])
         if lead > (per_toll[rival] - per_toll[owner]) * toll:
             owner = rival
-    count, rung, along = 0, 0, 0.0
-    if not ladder.charged:
-        # Bids are straight all the way, so the first rung may stand for all.
-        rungs = 1
+    count, segment, along = 0, 0, 0.0
+    if not curve.charged:
+        # Bids are straight all the way, so the first segment may stand for all.
+        segments = 1
     if not base[owner] + shift[owner] > per_toll[owner] * toll:
         return group[:0], position[:1]
     while count < room - 1:
-        stop = 1.0 if rung < rungs - 1 else 1e4 * (along + 1) if rungs == 1 else 2 * along + 1
+        stop = (
+            1.0 if segment < segments - 1 else 1e4 * (along + 1) if segments == 1 else 2 * along + 1
+        )
         terms = -base[owner] - shift[owner], -per_delay[owner], -per_toll[owner]
-        state = _state(ladder, rung, stop)
+        state = _state(curve, segment, stop)
         on_time = not terms[0] - terms[1] * state[0] - terms[2] * state[1] < 0
         if on_time:
-            stop = _zero(ladder, rung, terms, along, stop)
-        successor, along = _next_owner(ladder, bids, owner, rung, along, stop)
+            stop = _zero(curve, segment, terms, along, stop)
+        successor, along = _next_owner(curve, bids, owner, segment, along, stop)
         if successor >= 0 or on_time:
-            group[count], position[count + 1] = owner, rung + along
+            group[count], position[count + 1] = owner, segment + along
             count, owner = count + 1, successor
             if successor < 0:
                 break
-        elif rung < rungs - 1:
-            rung, along = rung + 1, 0.0
-    if not ladder.charged:
-        delay, rung = position[: count + 1] * ladder.delay[1], 0
+        elif segment < segments - 1:
+            segment, along = segment + 1, 0.0
+    if not curve.charged:
+        delay, segment = position[: count + 1] * curve.delay[1], 0
         for end in range(count + 1):
-            while rung < len(ladder.delay) - 2 and ladder.delay[rung + 1] <= delay[end]:
-                rung += 1
-            foot, head = ladder.delay[rung], ladder.delay[rung + 1]
-            position[end] = rung + (delay[end] - foot) / (head - foot)
+            while segment < len(curve.delay) - 2 and curve.delay[segment + 1] <= delay[end]:
+                segment += 1
+            foot, head = curve.delay[segment], curve.delay[segment + 1]
+            position[end] = segment + (delay[end] - foot) / (head - foot)
     return group[:count], position[: count + 1]
 
 
 @kernel
 def count_stretches(
-    ladder: Ladder, bids: Bids, group: Ints, position: Floats
+    curve: DelayCurve, bids: Bids, group: Ints, position: Floats
 ) -> tuple[Floats, Ints, Ints, Floats]:
     """The commuters in each stretch, and the Jacobian's rows, columns and entries."""
     _, _, per_delay, per_toll = bids
-    size, kappa = len(group), ladder.kappa
+    size, kappa = len(group), curve.kappa
     commuters, slope = np.zeros(size), np.zeros(4 * size)
     row, column = np.zeros(4 * size, np.int64), np.zeros(4 * size, np.int64)
     for stretch in range(size):
-        rung = min(int(position[stretch + 1]), len(ladder.delay) - 2)
-        delay, _, delay_rise, toll_rise, above = _state(ladder, rung, position[stretch + 1] - rung)
-        flow = ladder.capacity * (delay / ladder.length) ** (1 / kappa)
+        segment = min(int(position[stretch + 1]), len(curve.delay) - 2)
+        delay, _, delay_rise, toll_rise, above = _state(
+            curve, segment, position[stretch + 1] - segment
+        )
+        flow = curve.capacity * (delay / curve.length) ** (1 / kappa)
         outer, at = group[stretch], 4 * stretch
         commuters[stretch] += flow * (
             per_delay[outer] * kappa / (kappa + 1) * delay + per_toll[outer] * above
         )
         if not flow:
             # An empty stretch at the very edge has no slope yet; any positive one gets it going.
-            flow = 0.1 * ladder.capacity
+            flow = 0.1 * curve.capacity
         if stretch == size - 1:
             row[at], column[at], slope[at] = outer, outer, flow * per_toll[outer]
             break

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pigou.data.arrays import Floats
-from pigou.data.compiled import watching_compilation
 from pigou.data.corridor.problem import Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
 from pigou.results.corridor.result import system_costs
-from pigou.solvers import clearing
+from pigou.routing.compiled import watching_compilation
+from pigou.solvers.corridor import clearing
 from pigou.solvers.corridor.retrieval import CorridorAuction, as_arrivals
 from pigou.solvers.run import OutOfTimeError, Run
 
@@ -52,16 +52,16 @@ def equilibrium(
 
 def _first_costs(problem: CorridorProblem, penalty: Floats) -> Floats:
     """Costs at which all arrive early on the widest road, each in its turn, so none is left out."""
-    road = int(np.argmax([each.capacity for each in problem.ladders]))
-    ladder, weight = problem.ladders[road], problem.weight[road]
+    road = int(np.argmax([each.capacity for each in problem.delay_curves]))
+    curve, weight = problem.delay_curves[road], problem.weight[road]
     order = np.argsort(penalty[0] / weight)
     share = problem.demand[order] / (2 * len(problem.roads))
     pressure = np.cumsum((penalty[0] / weight)[order] * share)
     kappa = problem.kappa
-    scaled = pressure * (kappa + 1) / (ladder.capacity * ladder.length * kappa)
-    delay = ladder.length * scaled ** (kappa / (kappa + 1))
-    position = np.interp(np.append(0, delay), ladder.delay, np.arange(len(ladder.delay)))
-    ends = ladder.at(position)
+    scaled = pressure * (kappa + 1) / (curve.capacity * curve.length * kappa)
+    delay = curve.length * scaled ** (kappa / (kappa + 1))
+    position = np.interp(np.append(0, delay), curve.delay, np.arange(len(curve.delay)))
+    ends = curve.at(position)
     hours = (weight[order] * np.diff(ends.delay) + np.diff(ends.toll)) / penalty[0, order]
     lead = np.cumsum(hours[::-1])[::-1] - hours
     cost = problem.base_cost[road].copy()

@@ -9,8 +9,9 @@ from pigou.data.corridor.problem import SIDES, Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
 from pigou.data.errors import EditError
 from pigou.models.corridor import convex, stretches
-from pigou.solvers.edits import Attachment, Edits
-from pigou.solvers.values import assign, parameter, values
+from pigou.solvers.backends.values import assign, values
+from pigou.solvers.edits.baseline import Attachment, Edits
+from pigou.solvers.edits.parameters import parameter
 
 
 class CorridorWorkspace(Attachment):
@@ -19,18 +20,22 @@ class CorridorWorkspace(Attachment):
     def read_parameters(self) -> CorridorProblem:
         model, problem = self.model, self.problem
         groups, roads = dict(enumerate(problem.groups)), dict(enumerate(problem.roads))
-        own = np.array([each.capacity for each in problem.ladders]) / problem.zeta
+        own = np.array([each.capacity for each in problem.delay_curves]) / problem.zeta
         demand = parameter(model.demand, groups, problem.demand, above=0)
         capacity = parameter(model.capacity, roads, own, above=0)
         fixed_cost = parameter(model.fixed_cost, roads, problem.fixed_cost)
         pairs = (demand, problem.demand), (capacity, own), (fixed_cost, problem.fixed_cost)
         if not all(np.allclose(new, old, rtol=1e-15, atol=0) for new, old in pairs):
-            ladders = [
+            delay_curves = [
                 each._replace(capacity=float(new))
-                for each, new in zip(problem.ladders, capacity * problem.zeta, strict=True)
+                for each, new in zip(problem.delay_curves, capacity * problem.zeta, strict=True)
             ]
             self.problem = replace(
-                problem, demand=demand, fixed_cost=fixed_cost, ladders=ladders, scenario=None
+                problem,
+                demand=demand,
+                fixed_cost=fixed_cost,
+                delay_curves=delay_curves,
+                scenario=None,
             )
         return self.problem
 
@@ -103,10 +108,10 @@ class StretchWorkspace(CorridorWorkspace):
             ratio = problem.penalty[each.side, group] / problem.weight[each.road, group]
             for number, at in enumerate(np.lexsort((ratio, commuters == 0, ends))):
                 end = ends[at]
-                rung = int(each.ladder.rung(each.position[end]))
-                stretch = stretches.Stretch(each.road, each.side, number, int(group[at]), rung)
+                segment = int(each.curve.segment(each.position[end]))
+                stretch = stretches.Stretch(each.road, each.side, number, int(group[at]), segment)
                 hours = each.lead[end - 1] - each.lead[end] if commuters[at] else 0.0
-                saturation = each.ends.flow[end] / each.ladder.capacity
+                saturation = each.ends.flow[end] / each.curve.capacity
                 laid.append(
                     (
                         stretch,

@@ -8,15 +8,15 @@ import pyomo.environ as pyo
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.network import first_best
 from pigou.models.network.keys import Keys
-from pigou.results.network.design import DesignResult
+from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
-from pigou.solvers.design.yardsticks import ROUGH_OPTIMUM, Yardsticks, call_back_end
-from pigou.solvers.edits import Attachment
+from pigou.results.result import Record
+from pigou.solvers.backends.values import amended, assign, restore, snapshot, values
+from pigou.solvers.design.references import ROUGH_OPTIMUM, References, call_back_end
+from pigou.solvers.edits.baseline import Attachment
 from pigou.solvers.network.link_workspace import refuse_if_large
 from pigou.solvers.network.start import warm_start
-from pigou.solvers.registry import Solver
-from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
-from pigou.solvers.values import amended, assign, restore, snapshot, values
+from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run, Solver
 
 NO_TOLLS = "no tolls on these links and within these bounds bring about the system optimum"
 # A charge below this share of the highest is a solver's rounding.
@@ -26,8 +26,8 @@ DUST = 1e-8
 class FirstBestWorkspace(Attachment):
     def __init__(self, problem: NetworkProblem, run: Run) -> None:
         refuse_if_large(problem, "use the scheme 'marginal' or 'second_best'")
-        self.yardsticks = Yardsticks(problem, run)
-        super().__init__(first_best.build(problem, Keys(problem), self.yardsticks.optimum), problem)
+        self.references = References(problem, run)
+        super().__init__(first_best.build(problem, Keys(problem), self.references.optimum), problem)
 
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
@@ -42,36 +42,46 @@ def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
     return FirstBestWorkspace(problem, run).model
 
 
-def solve(
-    problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any
-) -> DesignResult:
+def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Design:
     if model is None:
         run.start = warm_start(start, problem.undesigned)
         model = build(problem, "", run)
-    yardsticks, edits = model.pigou.yardsticks, model.pigou.edits()
+    references, edits = model.pigou.references, model.pigou.edits()
     for variable in model.charge.values():
         if not variable.fixed:
             variable.set_value(None)
     outcome, bound = ROUGH_OPTIMUM, 0.0
-    if yardsticks.exact:
+    if references.exact:
         outcome, bound = call_back_end(model, solver.function, run)
     if outcome == INFEASIBLE:
         nothing = np.zeros(len(model.charge))
-        return yardsticks.charged_result(nothing, Answer(None, stopped=NO_TOLLS), run)
+        return references.charged_result(
+            nothing, Answer(problem.charging(nothing), None, stopped=NO_TOLLS), run
+        )
 
     found = all(each.value is not None for each in model.charge.values())
     if found and problem.scheme != "min_revenue" and not edits.objective_changed:
         _least_revenue_among_equals(model, solver.function, run)
     amounts = values(model.charge.values())
     amounts[amounts <= DUST * max(amounts.max(), 1)] = 0
-    flows = yardsticks.check(problem.charging(amounts), run)
+    flows = references.check(problem.charging(amounts), run)
     stopped = None if outcome == SOLVED else outcome
-    if not (stopped or yardsticks.reproduced_by(flows)):
+    if not (stopped or references.reproduced_by(flows)):
         stopped = "the tolls miss the optimum when they are charged"
     objective = pyo.value(edits.objective, exception=False) if found else None
     figures = {} if outcome == SOLVED else {"objective_bound": bound}
-    answer = Answer(flows, objective=objective, stopped=stopped, unproven=bool(stopped))
-    return yardsticks.charged_result(amounts, answer, run, **figures)
+    answer = Answer(
+        problem.charging(amounts),
+        flows,
+        objective=objective,
+        stopped=stopped,
+        unproven=bool(stopped),
+    )
+    return references.charged_result(amounts, answer, run, **figures)
+
+
+def certify(answer: Design, record: Record) -> DesignResult:
+    return DesignResult(answer, record)
 
 
 def _least_revenue_among_equals(model: Any, back_end: BackEnd, run: Run) -> None:

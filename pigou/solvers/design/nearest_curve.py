@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pigou.data.arrays import Floats, sums
-from pigou.data.network.eligible import Eligible
+from pigou.routing.eligible import Eligible
 from pigou.solvers.run import Run
 
 # The search ends when this many tries in a row, for each level, have failed.

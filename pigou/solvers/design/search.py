@@ -7,12 +7,12 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 from pigou.data.arrays import Floats, ratio
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.measures import Measures
+from pigou.routing.choice import RouteChoice
+from pigou.solvers.design.references import SEARCH_SHARE, References, equilibrium
 from pigou.solvers.design.sensitivity import aim_and_gradient
-from pigou.solvers.design.yardsticks import SEARCH_SHARE, Yardsticks, equilibrium
 from pigou.solvers.run import OutOfTimeError, Run
 
 # Without a `max_toll`, a charge may be this many times the dearest trip's marginal cost.
@@ -27,15 +27,15 @@ def search_gap(problem: NetworkProblem) -> float:
     return 1e-10 if len(problem.demand) <= 5000 else 1e-8
 
 
-class Ground:
+class SearchSpace:
     """Where to search: the bounds, a typical size for the charges, and the starting points."""
 
-    def __init__(self, yardsticks: Yardsticks) -> None:
-        problem, optimum = yardsticks.problem, yardsticks.optimum
+    def __init__(self, references: References) -> None:
+        problem, optimum = references.problem, references.optimum
         self.charges = charges = problem.charges
         assert charges is not None
         money = problem.money_per_time[problem.demand.vehicle_class]
-        social = money * Choice(problem.system_optimum, optimum.class_flow).least_costs()
+        social = money * RouteChoice(problem.system_optimum, optimum.class_flow).least_costs()
         self.trip_cost = float(np.average(social, weights=problem.demand.potential)) or 1.0
         self.total_cost = self.trip_cost * float(problem.demand.potential.sum())
         self.lower = charges.lower
@@ -50,25 +50,25 @@ class Ground:
         """Low charges, the marginal tolls, then points spread up to the cost of a mean trip."""
         assert self.charges is not None
         room = np.minimum(self.upper - self.lower, self.trip_cost)
-        spread = qmc.Halton(len(room), seed=0).random(self.charges.starts) ** 2
-        points = np.vstack([self.lower + 1e-3 * room, self.marginal, self.lower + spread * room])
+        sample = qmc.Halton(len(room), seed=0).random(self.charges.starts) ** 2
+        points = np.vstack([self.lower + 1e-3 * room, self.marginal, self.lower + sample * room])
         return np.clip(points[: self.charges.starts], self.lower, self.upper)
 
 
-def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None]:
+def search_charges(references: References, run: Run) -> tuple[Floats, str | None]:
     """The best charges found, and why the search fell short, if it did."""
-    problem, ground = yardsticks.problem, Ground(yardsticks)
+    problem, space = references.problem, SearchSpace(references)
     stop = run.seconds + SEARCH_SHARE * run.seconds_left
-    flows, best, most = yardsticks.untolled, ground.lower, -np.inf
+    flows, best, most = references.untolled, space.lower, -np.inf
     # The aim is measured from the untolled equilibrium, in thousandths of what travel costs.
-    zero, unit = true_aim(problem, 0 * best, flows), 1e-3 * ground.total_cost
-    size, aimed = ground.trip_cost / 10, search_gap(problem)
+    zero, unit = true_aim(problem, 0 * best, flows), 1e-3 * space.total_cost
+    size, aimed = space.trip_cost / 10, search_gap(problem)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         nonlocal flows, best, most
         if run.seconds > stop or run.limit_reached:
             raise OutOfTimeError
-        amounts = np.clip(scaled * size, ground.lower, ground.upper)
+        amounts = np.clip(scaled * size, space.lower, space.upper)
         flows, gap = equilibrium(problem.charging(amounts), run, aimed, flows)
         run.record(gap)
         # Bands make true emissions jump, so climb on smooth ones but keep the truly best.
@@ -77,17 +77,17 @@ def search_charges(yardsticks: Yardsticks, run: Run) -> tuple[Floats, str | None
         aim, gradient = aim_and_gradient(problem, amounts, flows)
         return (zero - aim) / unit, -gradient * size / unit
 
-    bounds = np.column_stack([ground.lower, ground.upper]) / size
+    bounds = np.column_stack([space.lower, space.upper]) / size
     precise = aimed < 1e-9
     ftol, gtol = (1e-8, 1e-5) if precise else (1e-3, 1e-2)
     options = {"maxiter": MOST_STEPS, "ftol": ftol, "gtol": gtol, "maxls": 10}
     try:
-        loss(ground.lower / size)
+        loss(space.lower / size)
         ends = [
             minimize(
                 loss, start / size, jac=True, method="L-BFGS-B", bounds=bounds, options=options
             )
-            for start in ground.starts()
+            for start in space.starts()
         ]
         top = min(ends, key=lambda end: end.fun)
         slope = top.x - np.clip(top.x - top.jac, *bounds.T)

@@ -8,28 +8,28 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
-from pigou.data.compiled import watching_compilation
-from pigou.data.network.eligible import Eligible
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.network import toll_curve
 from pigou.models.network.keys import Keys
-from pigou.results.network.design import DesignResult
+from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
-from pigou.solvers.complementarity import solve_with_penalties
+from pigou.results.result import Record
+from pigou.routing.compiled import watching_compilation
+from pigou.routing.eligible import Eligible
+from pigou.solvers.backends.complementarity import solve_with_penalties
+from pigou.solvers.backends.values import amended, assign, restore, snapshot, values
 from pigou.solvers.design.nearest_curve import flows_under, search_tolls
-from pigou.solvers.design.yardsticks import (
+from pigou.solvers.design.references import (
     ROUGH_OPTIMUM,
     SEARCH_SHARE,
-    Yardsticks,
+    References,
     call_back_end,
     equilibrium,
 )
-from pigou.solvers.edits import Attachment
+from pigou.solvers.edits.baseline import Attachment
 from pigou.solvers.network.start import warm_start
-from pigou.solvers.registry import Solver
-from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
-from pigou.solvers.values import amended, assign, restore, snapshot, values
+from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run, Solver
 
 # Once no curve is proven to exist, the search for the nearest gets this long by default.
 NEAREST_SECONDS = 20.0
@@ -45,9 +45,9 @@ class _Verdict:
 
 class CurveWorkspace(Attachment):
     def __init__(self, problem: NetworkProblem, formulation: str, run: Run) -> None:
-        self.formulation, self.yardsticks = formulation, Yardsticks(problem, run)
+        self.formulation, self.references = formulation, References(problem, run)
         with watching_compilation(run.announce, run.discount):
-            self.eligible = Eligible(problem, self.yardsticks.optimum)
+            self.eligible = Eligible(problem, self.references.optimum)
         self.keys = Keys(problem)
         self.paths = toll_curve.path_keys(self.eligible, self.keys)
         super().__init__(toll_curve.build(self.eligible, self.keys, formulation), problem)
@@ -102,16 +102,14 @@ def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
     return CurveWorkspace(problem, formulation, run).model
 
 
-def solve(
-    problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any
-) -> DesignResult:
+def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Design:
     if model is None:
         run.start = warm_start(start, problem.undesigned)
         usual = formulations(problem)[0]
         model = build(problem, "lpcc" if (usual, solver.name) == ("milp", "ipopt") else usual, run)
     work: CurveWorkspace = model.pigou
-    edits, yardsticks = work.edits(), work.yardsticks
-    if not yardsticks.exact:
+    edits, references = work.edits(), work.references
+    if not references.exact:
         verdict = _Verdict(None, ROUGH_OPTIMUM)
     elif work.formulation == "lpcc":
         verdict = _local(work, solver.function, run)
@@ -120,15 +118,17 @@ def solve(
     else:
         verdict = _decide(work, solver.function, run)
 
-    assert problem.fare is not None
+    assert problem.attribute_toll is not None
     curve = work.eligible.curve(values(model.toll.values()))
-    charged = replace(problem, fare=replace(problem.fare, curve=curve), scenario=None)
+    charged = replace(
+        problem, attribute_toll=replace(problem.attribute_toll, curve=curve), scenario=None
+    )
     flows, stopped = None, verdict.stopped
     if verdict.feasible:
-        flows = yardsticks.check(charged, run)
-    if flows and verdict.exists and not yardsticks.reproduced_by(flows):
+        flows = references.check(charged, run)
+    if flows and verdict.exists and not references.reproduced_by(flows):
         flows = equilibrium(charged, run, run.gap, work.flows())[0]
-        if yardsticks.reproduced_by(flows):
+        if references.reproduced_by(flows):
             run.notes.append(
                 "warning: the optimum is an equilibrium under this curve, but drivers who start "
                 "from the untolled flows do not reach it"
@@ -144,8 +144,12 @@ def solve(
         "eligible_paths": len(work.paths),
     }
     objective = pyo.value(edits.objective) if verdict.feasible else None
-    answer = Answer(flows, objective=objective, stopped=stopped, unproven=bool(stopped))
-    return yardsticks.result(charged, answer, run, figures)
+    answer = Answer(charged, flows, objective=objective, stopped=stopped, unproven=bool(stopped))
+    return references.result(answer, run, figures)
+
+
+def certify(answer: Design, record: Record) -> DesignResult:
+    return DesignResult(answer, record)
 
 
 def _local(work: CurveWorkspace, back_end: BackEnd, run: Run) -> _Verdict:

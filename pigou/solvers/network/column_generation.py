@@ -7,12 +7,12 @@ import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import EditError, SolverError
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, ShadowPrices
-from pigou.data.network.routing import cheapest_paths
 from pigou.results.network.certificate import certify
 from pigou.results.network.result import Answer
-from pigou.solvers.edits import Edits
+from pigou.routing.choice import RouteChoice
+from pigou.routing.markets import cheapest_paths
+from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.network.fixed_point import FixedPoint
 from pigou.solvers.network.path_workspace import PathWorkspace
 from pigou.solvers.network.relaxation import Relaxation
@@ -69,17 +69,17 @@ class _Rounds:
         problem, run, relaxation = self.problem, self.run, self.relaxation
         penalty, rises = self._first_penalty() if relaxation else 0.0, 0
         if relaxation:
-            self._scout(relaxation, penalty)
+            self._estimate_prices(relaxation, penalty)
         while True:
             if relaxation:
                 relaxation.penalise(penalty)
             outcome = self._call_back_end()
             if outcome == INFEASIBLE:
-                return Answer(None, stopped=NO_FLOWS)
+                return Answer(problem, None, stopped=NO_FLOWS)
             flows, shadow = self._read()
             certificate = certify(problem, flows, shadow)
             run.record(certificate.gap)
-            answer = Answer(flows, shadow, certificate)
+            answer = Answer(problem, flows, shadow, certificate)
             if outcome != SOLVED and self.edits.integers:
                 # The certificate holds the integers as given, so it cannot vouch for them.
                 return replace(answer, stopped=outcome, unproven=True)
@@ -93,7 +93,7 @@ class _Rounds:
                 continue
             if relaxation and relaxation.stray_flow > self.tolerance and rises < MOST_PENALTY_RISES:
                 if not rises and self._proves_infeasible(relaxation):
-                    return Answer(None, stopped=NO_FLOWS)
+                    return Answer(problem, None, stopped=NO_FLOWS)
                 penalty, rises = penalty * PENALTY_FACTOR, rises + 1
             elif not self.fixed_point and outcome == SOLVED and self.aim is run:
                 # Where paths tie at no flow, the back end's own tolerance says too little.
@@ -101,14 +101,14 @@ class _Rounds:
             elif not self.fixed_point or run.stalled(PATIENCE):
                 return replace(answer, stopped=None if outcome == SOLVED else outcome)
 
-    def _scout(self, relaxation: Relaxation, penalty: float) -> None:
+    def _estimate_prices(self, relaxation: Relaxation, penalty: float) -> None:
         problem, work = self.problem, self.work
         plain = problem.is_additive and problem.program == "convex"
         large = len(problem.demand) > COLD_START_MARKETS
         if isinstance(work, PathWorkspace) and large and plain and not self.edits.objective_changed:
-            from pigou.solvers.network.scouting import scout
+            from pigou.solvers.network.dual_ascent import ascend_dual
 
-            if flows := scout(work, relaxation.rows, penalty, self.run):
+            if flows := ascend_dual(work, relaxation.rows, penalty, self.run):
                 work.start_again(flows)
 
     def _call_back_end(self) -> str:
@@ -139,13 +139,13 @@ class _Rounds:
     def _first_penalty(self) -> float:
         flows = self.work.read_flows()
         assert flows.paths is not None
-        cost = Choice(self.problem, flows.class_flow).path_costs(flows.paths)
+        cost = RouteChoice(self.problem, flows.class_flow).path_costs(flows.paths)
         return float(PENALTY_FACTOR * (cost.max() or 1) * self.problem.class_weight.max())
 
     def _add_best_paths(self, flows: Flows, shadow: ShadowPrices | None) -> int:
         if not isinstance(self.work, PathWorkspace):
             return 0
-        choice = Choice(self.problem, flows.class_flow, shadow.link if shadow else 0.0)
+        choice = RouteChoice(self.problem, flows.class_flow, shadow.link if shadow else 0.0)
         own = self.work.all_paths()
         offered = choice.best_paths()[1]
         known = np.minimum.reduceat(choice.path_costs(own), own.first_path[:-1])[offered.market]
@@ -154,9 +154,9 @@ class _Rounds:
         better = saving > WORTHWHILE * self.run.gap * np.abs(known)
         if not better.any():
             better = saving > 1e-14 * np.abs(known)
-        if self.problem.spreads:
+        if self.problem.distributions:
             # Every efficient path is the best for somebody.
-            better |= self.problem.spreads.markets[offered.market]
+            better |= self.problem.distributions.markets[offered.market]
         return self.work.add_paths(offered, np.flatnonzero(better))
 
     def _add_cheaper_paths(self, cost: Floats) -> tuple[int, Floats, Floats]:

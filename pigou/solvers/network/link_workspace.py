@@ -9,12 +9,12 @@ from pigou.data.arrays import Floats
 from pigou.data.errors import SolverError
 from pigou.data.network.flows import Flows, PathSet, Route
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.routing import Router
 from pigou.models.network import link_based
 from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
+from pigou.routing.shortest_paths import Router
+from pigou.solvers.backends.values import assign, values
 from pigou.solvers.network.workspace import Workspace
-from pigou.solvers.values import assign, values
 
 MOST_VARIABLES = 2_000_000
 # Flow this small, relative to an origin's trips, is an interior point method's dust.

@@ -11,8 +11,8 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.models.network import path_based
 from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
+from pigou.solvers.backends.values import assign, values
 from pigou.solvers.network.workspace import Workspace
-from pigou.solvers.values import assign, values
 
 GROWING = ("detour_flow", "detour_load", "main_path")
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pigou.solvers.edit_prices import Restated
-from pigou.solvers.edits import Edits
+from pigou.solvers.backends.values import values
+from pigou.solvers.edits.baseline import Edits
+from pigou.solvers.edits.prices import Restated
 from pigou.solvers.network.workspace import Workspace
-from pigou.solvers.values import values
 
 
 class Relaxation(Restated):

@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 
 from pigou.data.errors import SolverError
 from pigou.data.network.flows import ShadowPrices
-from pigou.solvers.edit_prices import edit_prices
-from pigou.solvers.edits import Edits
+from pigou.solvers.edits.baseline import Edits
+from pigou.solvers.edits.prices import edit_prices
 from pigou.solvers.network.workspace import Workspace, unpriced
 
 

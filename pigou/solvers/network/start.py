@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
+from pigou.routing.choice import RouteChoice
 from pigou.solvers.run import Run
 
 # Up to this many markets a model starts from free-flow paths and needs no compiled code.
@@ -30,7 +30,7 @@ def first_flows(problem: NetworkProblem, run: Run) -> Flows:
 
 
 def _all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:
-    least, paths = Choice(problem, class_flow).best_paths()
+    least, paths = RouteChoice(problem, class_flow).best_paths()
     trips = problem.demand.response(problem.demand.potential, least)
     return Flows(paths.class_flow(problem, trips), trips, paths)
 
@@ -61,7 +61,7 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
                 return flows
         raise InputError(
             "a result without paths can only start a problem with the same demand, "
-            "single values of time and no fares"
+            "single values of time and no attribute tolls"
         )
 
     market = new_market[flows.paths.market]

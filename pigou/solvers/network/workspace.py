@@ -14,8 +14,9 @@ from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.network.diagonalisation import freeze
 from pigou.models.network.keys import Keys
-from pigou.solvers.edits import Attachment, Edits
-from pigou.solvers.values import assign, parameter, values
+from pigou.solvers.backends.values import assign, values
+from pigou.solvers.edits.baseline import Attachment, Edits
+from pigou.solvers.edits.parameters import parameter
 
 
 class Workspace(Attachment):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.solvers.paths.bundles import Bundles, Choosers, find_choosers, link_marks
+from pigou.routing.choice import RouteChoice
+from pigou.solvers.paths.bundles import Bundles, Multipath, find_multipath, link_marks
 from pigou.solvers.paths.engine import Block, Engine, block_toll_times
 from pigou.solvers.paths.links import link_records, refresh_all
 from pigou.solvers.paths.moves import Move, Vehicle
@@ -57,7 +57,7 @@ class Balancer:
         }
 
     def balance(
-        self, paths: list[PathSet], choice: Choice, total_cost: float, gap: float, run: Run
+        self, paths: list[PathSet], choice: RouteChoice, total_cost: float, gap: float, run: Run
     ) -> None:
         """Sweep over the markets that have a choice to make, most often over those furthest off."""
         problem = self.problem
@@ -70,16 +70,16 @@ class Balancer:
 
         def prepare(block: Block, own: PathSet) -> Any:
             if self.bundled[block.layer]:
-                return Choosers(*find_choosers(own, self.trips[block.markets], self.marks))
+                return Multipath(*find_multipath(own, self.trips[block.markets], self.marks))
             return self._block_sweeper(block, own, choice, trip_cost)
 
-        joint_steps = self._joint_steps(paths) if problem.spreads else []
+        joint_steps = self._joint_steps(paths) if problem.distributions else []
         sweepers, bundles = [], []
         blocks = zip(self.engine.blocks, paths, self.engine.each(prepare, paths), strict=True)
         for layer, group in groupby(blocks, lambda each: each[0].layer):
             _, parts, prepared = zip(*group, strict=True)
             if self.bundled[layer]:
-                bundles.append(Bundles(parts, prepared, problem.shape[2], self.engine.team))
+                bundles.append(Bundles(parts, prepared, problem.shape[2], self.engine.threads))
                 sweepers.append(self._bundle_sweeper(layer, bundles[-1]))
             else:
                 sweepers += prepared
@@ -98,25 +98,40 @@ class Balancer:
         return Sweeper(step, np.arange(count), count)
 
     def _block_sweeper(
-        self, block: Block, paths: PathSet, choice: Choice, trip_cost: float
+        self, block: Block, paths: PathSet, choice: RouteChoice, trip_cost: float
     ) -> Sweeper:
-        problem, fare, kernel = self.problem, self.problem.fare, sweep
+        problem, attribute_toll, kernel = self.problem, self.problem.attribute_toll, sweep
         vehicles = problem.classes[block.vehicle_class]
         fixed = path_totals(paths, self.fixed_cost[block.layer])
         more: tuple[Any, ...] = ()
-        if problem.spreads and vehicles.distributed:
-            from pigou.data.network.spread import by_falling_toll
+        if problem.distributions and vehicles.distributed:
+            from pigou.routing.value_of_time import by_falling_toll
             from pigou.solvers.paths.boundaries import sweep_boundaries
 
             toll = path_totals(paths, problem.fixed_toll[block.layer])
             order = by_falling_toll(paths.first_path, toll, paths.share)[0]
-            kernel, more = sweep_boundaries, (problem.spreads.part(block.markets), toll, order)
-        elif fare and fare.curve and fare.depends_on_flow and fare.pays[block.layer]:
-            from pigou.solvers.paths.fares import MovingFare, sweep_fares
+            kernel, more = (
+                sweep_boundaries,
+                (problem.distributions.part(block.markets), toll, order),
+            )
+        elif (
+            attribute_toll
+            and attribute_toll.curve
+            and attribute_toll.depends_on_flow
+            and attribute_toll.pays[block.layer]
+        ):
+            from pigou.solvers.paths.attribute_tolls import FlowDependentToll, sweep_attribute_tolls
 
-            kernel = sweep_fares
-            more = (MovingFare(fare.factor, fare.pace, fare.curve, vehicles.time_per_money),)
-        elif fare:
+            kernel = sweep_attribute_tolls
+            more = (
+                FlowDependentToll(
+                    attribute_toll.factor,
+                    attribute_toll.pace,
+                    attribute_toll.curve,
+                    vehicles.time_per_money,
+                ),
+            )
+        elif attribute_toll:
             fixed += block_toll_times(choice, block, paths)
         given = self.links[block.period], _vehicle(problem, block.layer), paths, fixed, self.markets
         first = int(block.markets.start)
@@ -133,7 +148,7 @@ class Balancer:
 
         problem = self.problem
         steps: list[Callable[[], None]] = []
-        assert problem.spreads is not None
+        assert problem.distributions is not None
         # From here on the blocks' shares are views of one array.
         whole = PathSet.joined(paths)
         paths[:] = [whole.part(block.markets) for block in self.engine.blocks]
@@ -142,7 +157,7 @@ class Balancer:
                 markets = slice(origins[0].start, origins[-1].stop)
                 shared = SharedBoundaries(
                     whole.part(markets),
-                    problem.spreads.part(markets),
+                    problem.distributions.part(markets),
                     problem.fixed_toll[layer],
                     self.fixed_cost[layer],
                 )
@@ -175,9 +190,9 @@ def _sweep_until(
 
 
 def _can_bundle(problem: NetworkProblem, layer: tuple[int, int], markets: slice) -> bool:
-    pays_fare = problem.fare is not None and problem.fare.pays[layer]
+    pays_by_attribute = problem.attribute_toll is not None and problem.attribute_toll.pays[layer]
     distributed = problem.classes[layer[0]].distributed
-    return not (pays_fare or distributed or problem.demand.elastic[markets].any())
+    return not (pays_by_attribute or distributed or problem.demand.elastic[markets].any())
 
 
 def _vehicle(problem: NetworkProblem, layer: tuple[int, int]) -> Vehicle:

@@ -7,9 +7,10 @@ neighbouring paths at fixed demand, and the other moves demand at fixed boundari
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel_in_place
 from pigou.data.network.flows import PathSet
-from pigou.data.network.spread import Spreads, partial_mean, quantile, share_below
+from pigou.data.network.value_of_time import Distributions
+from pigou.routing.compiled import kernel_in_place
+from pigou.routing.value_of_time import partial_mean, quantile, share_below
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
 from pigou.solvers.paths.sweeps import Markets, adjust_trips, is_elastic
 
@@ -28,7 +29,7 @@ def sweep_boundaries(
     trip_cost: float,
     move: Move,
     excess: Floats,
-    spreads: Spreads,
+    distributions: Distributions,
     toll: Floats,
     order: Ints,
 ) -> None:
@@ -36,7 +37,7 @@ def sweep_boundaries(
     first_path, _, _, share = paths
     for market in chosen:
         first, stop = first_path[market], first_path[market + 1]
-        bins = spreads.bins[spreads.first_bin[market] : spreads.stop_bin[market]]
+        bins = distributions.bins[distributions.first_bin[market] : distributions.stop_bin[market]]
         trips = markets.trips[first_market + market]
         off = ahead = 0.0
         previous = -1  # the last used path so far, which has `ahead` before it

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, Mask, offsets, spans, sums
-from pigou.data.compiled import index, kernel, kernel_in_place
 from pigou.data.network.flows import PathSet
-from pigou.solvers.paths.team import Team
+from pigou.routing.compiled import index, kernel, kernel_in_place
+from pigou.solvers.paths.threads import Threads
 
 
-class Choosers(NamedTuple):
+class Multipath(NamedTuple):
     """A block's markets that have several paths. Each lists them in order of their marks."""
 
     key: Ints  # the same for markets that belong in one bundle
@@ -39,21 +39,21 @@ class Bundles:
     """
 
     def __init__(
-        self, parts: Sequence[PathSet], choosers: Sequence[Choosers], links: int, team: Team
+        self, parts: Sequence[PathSet], multipath: Sequence[Multipath], links: int, threads: Threads
     ) -> None:
-        self._blocks = list(zip(parts, choosers, strict=True))
-        keys = np.concatenate([each.key for each in choosers])
+        self._blocks = list(zip(parts, multipath, strict=True))
+        keys = np.concatenate([each.key for each in multipath])
         _, leader, bundle = np.unique(keys, return_index=True, return_inverse=True)
         leads = np.zeros(len(keys), dtype=bool)
         leads[leader] = True
         self._bundle = (np.cumsum(leads) - 1)[leader[bundle]]
-        starts = offsets([len(each.key) for each in choosers])
+        starts = offsets([len(each.key) for each in multipath])
 
-        def differences(paths: PathSet, listed: Choosers, leading: Mask) -> PathSet:
+        def differences(paths: PathSet, listed: Multipath, leading: Mask) -> PathSet:
             return PathSet(*_differences(paths, listed, np.flatnonzero(leading), links))
 
         by_block = np.split(leads, starts[1:-1])
-        self.paths = PathSet.joined(team.map(differences, parts, choosers, by_block))
+        self.paths = PathSet.joined(threads.map(differences, parts, multipath, by_block))
 
         sizes = np.diff(self.paths.first_path)[self._bundle]
         self._flow = np.concatenate([paths.share[c.path] * c.trips for paths, c in self._blocks])
@@ -69,14 +69,14 @@ class Bundles:
         change = np.where(share > 0, share - self._before, -np.inf) * self.trips[self.paths.market]
         _share_out(self.paths.first_path, change, self._bundle, self._flow)
         start = 0
-        for paths, choosers in self._blocks:
-            stop = start + len(choosers.path)
-            paths.share[choosers.path] = self._flow[start:stop] / choosers.trips
+        for paths, multipath in self._blocks:
+            stop = start + len(multipath.path)
+            paths.share[multipath.path] = self._flow[start:stop] / multipath.trips
             start = stop
 
 
 @kernel
-def find_choosers(paths: PathSet, trips: Floats, marks: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+def find_multipath(paths: PathSet, trips: Floats, marks: Ints) -> tuple[Ints, Ints, Ints, Floats]:
     first_path, first_link, links, share = paths
     key, first = np.empty(len(trips), np.int64), np.zeros(len(trips) + 1, np.int64)
     listed, mark = np.empty(len(share), np.int64), np.empty(len(share), np.int64)
@@ -108,16 +108,16 @@ def find_choosers(paths: PathSet, trips: Floats, marks: Ints) -> tuple[Ints, Int
 
 @kernel
 def _differences(
-    paths: PathSet, choosers: Choosers, chosen: Ints, link_count: int
+    paths: PathSet, multipath: Multipath, chosen: Ints, link_count: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """The chosen markets' paths, without the links that all of a market's paths use."""
     _, first_link, links, _ = paths
     first_kept = np.zeros(len(chosen) + 1, np.int64)
-    first_kept_link = np.zeros(len(choosers.path) + 1, np.int64)
+    first_kept_link = np.zeros(len(multipath.path) + 1, np.int64)
     kept, users = np.empty(len(links), np.int32), np.zeros(link_count, np.int32)
     count = stop = 0
-    for number, chooser in enumerate(chosen):
-        listed = choosers.path[choosers.first[chooser] : choosers.first[chooser + 1]]
+    for number, entry in enumerate(chosen):
+        listed = multipath.path[multipath.first[entry] : multipath.first[entry + 1]]
         for path in listed:
             for link in links[first_link[path] : first_link[path + 1]]:
                 users[index(link)] += 1

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import watching_compilation
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.data.network.search_tools import Star
+from pigou.routing.choice import RouteChoice
+from pigou.routing.compiled import watching_compilation
+from pigou.routing.search_tools import Star
 from pigou.solvers.paths.pool import add_load, cheapest_used, path_totals
-from pigou.solvers.paths.team import Team
+from pigou.solvers.paths.threads import Threads
 from pigou.solvers.paths.trees import UNKNOWN, Tree, cheapest_candidates, grow_tree
 from pigou.solvers.run import Run
 
@@ -54,16 +54,16 @@ class Block:
 class Engine:
     """Searches a problem's blocks for cheap paths."""
 
-    def __init__(self, problem: NetworkProblem, team: Team) -> None:
+    def __init__(self, problem: NetworkProblem, threads: Threads) -> None:
         self.problem = problem
         self.star = Star.of(problem.network.graph)
         self.blocks = list(_blocks(problem))
-        self.team = team
+        self.threads = threads
         self._orders: dict[Block, Ints] = {}
 
     def each(self, work: Callable[..., Answer], *arguments: Sequence[Any]) -> list[Answer]:
         """Do the work on every block, with that block's entry of each argument."""
-        return self.team.map(work, self.blocks, *arguments)
+        return self.threads.map(work, self.blocks, *arguments)
 
     def orders(self, block: Block) -> Ints:
         """For each of the block's origins, the order in which it last reached the junctions."""
@@ -87,7 +87,9 @@ class Engine:
             class_flow[block.layer] += load
         return class_flow
 
-    def searcher(self, choice: Choice, least: Floats) -> Callable[[Block, PathSet | None], PathSet]:
+    def searcher(
+        self, choice: RouteChoice, least: Floats
+    ) -> Callable[[Block, PathSet | None], PathSet]:
         """A function that fills in a block's part of `least`, and returns its best paths.
 
         Given the block's known paths, it may leave out those that would be no better.
@@ -108,20 +110,19 @@ class Engine:
 
         if problem.is_additive:
             return by_cost
-        from pigou.data.network.labels import Labels
-        from pigou.data.network.two_criteria import LayerSearch
+        from pigou.routing.labels import Labels
         from pigou.solvers.paths.parametric import parametric_tree
 
-        searches = {layer: LayerSearch(choice, layer) for layer, _ in problem.origins_by_layer}
+        searches = {layer: choice.search(layer) for layer, _ in problem.origins_by_layer}
 
         def by_two_criteria(block: Block, known: PathSet | None) -> PathSet:
             search, parts = searches[block.layer], []
-            if not (search.spreads or problem.fare):
+            if not (search.distributions or problem.attribute_toll):
                 return by_cost(block, known)
             tree, orders = Tree.blank(problem.network.graph), self.orders(block)
             for origin, ends in enumerate(pairwise(block.markets.start + block.origin_starts)):
                 markets = slice(*ends)
-                if search.spreads:
+                if search.distributions:
                     source, (low, high) = search.source(markets), search.criteria[:2]
                     lowest = search.cost + low * search.charge
                     grow_tree(self.star, lowest, source, tree, orders[origin])
@@ -134,8 +135,8 @@ class Engine:
 
         return by_two_criteria
 
-    def toll_time(self, choice: Choice, paths: Sequence[PathSet], trips: Floats) -> Floats:
-        """`Choice.toll_time`, from each block's paths."""
+    def toll_time(self, choice: RouteChoice, paths: Sequence[PathSet], trips: Floats) -> Floats:
+        """`RouteChoice.toll_time`, from each block's paths."""
         problem = self.problem
         if problem.is_additive:
             return np.zeros(len(trips))
@@ -146,15 +147,21 @@ class Engine:
         return trips * np.concatenate(self.each(of_block, paths))
 
 
-def block_toll_times(choice: Choice, block: Block, paths: PathSet) -> Floats:
-    """`Choice.toll_times`, for one block."""
-    problem, fare = choice.problem, choice.problem.fare
-    if problem.spreads:
+def block_toll_times(choice: RouteChoice, block: Block, paths: PathSet) -> Floats:
+    """`RouteChoice.toll_times`, for one block."""
+    problem, attribute_toll = choice.problem, choice.problem.attribute_toll
+    if problem.distributions:
+        from pigou.routing.value_of_time import mean_weights
+
         toll = path_totals(paths, problem.fixed_toll[block.layer])
-        return toll * problem.spreads.part(block.markets).mean_weights(paths, toll)
-    if fare is None or fare.curve is None or not fare.pays[block.layer]:
+        return toll * mean_weights(problem.distributions.part(block.markets), paths, toll)
+    if (
+        attribute_toll is None
+        or attribute_toll.curve is None
+        or not attribute_toll.pays[block.layer]
+    ):
         return np.zeros(len(paths.share))
-    tolls = fare.curve.tolls(path_totals(paths, choice.amount[block.period]))
+    tolls = attribute_toll.curve.tolls(path_totals(paths, choice.amount[block.period]))
     return problem.time_per_money[block.vehicle_class] * tolls * (np.diff(paths.first_link) > 0)
 
 
@@ -164,7 +171,7 @@ def running_engine(problem: NetworkProblem, run: Run) -> Iterator[Engine]:
         ThreadPoolExecutor(run.threads) as pool,
         watching_compilation(run.announce, run.discount),
     ):
-        yield Engine(problem, Team(pool, run.threads - 1))
+        yield Engine(problem, Threads(pool, run.threads - 1))
 
 
 def _blocks(problem: NetworkProblem) -> Iterator[Block]:

@@ -11,10 +11,10 @@ from scipy.optimize import minimize_scalar
 
 from pigou.data.arrays import Floats, sums
 from pigou.data.errors import SolverError
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.gap import relative_gap, total_cost
+from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.engine import AIM, running_engine
 from pigou.solvers.paths.pool import merge
 from pigou.solvers.paths.sweeps import LEAST_SHARE
@@ -35,25 +35,25 @@ class _Point(NamedTuple):
 
 
 def fukushima(problem: NetworkProblem, run: Run) -> Flows:
-    if problem.spreads:
+    if problem.distributions:
         raise SolverError("fukushima needs single values of time; use paths or ipopt")
     demand = problem.demand
     with running_engine(problem, run) as engine:
         least = np.empty(len(demand))
 
-        def best_paths(choice: Choice) -> PathSet:
+        def best_paths(choice: RouteChoice) -> PathSet:
             search = engine.searcher(choice, least)
             return PathSet.joined(engine.each(lambda block: search(block, None)))
 
         if run.start and run.start.paths:
             paths, trips = run.start.paths, run.start.trips
         else:
-            paths = best_paths(Choice(problem, np.zeros(problem.shape)))
+            paths = best_paths(RouteChoice(problem, np.zeros(problem.shape)))
             trips = demand.response(demand.potential, least)
         reach = 0.0
         while True:
             flows = Flows(paths.class_flow(problem, trips), trips, paths)
-            choice = Choice(problem, flows.class_flow)
+            choice = RouteChoice(problem, flows.class_flow)
             paths = PathSet(*merge(paths, best_paths(choice)))
             total = total_cost(problem, flows.class_flow, choice.link_cost, choice.toll_time(flows))
             gap = sum(relative_gap(problem, total, trips, least))
@@ -112,7 +112,7 @@ class _Restricted:
     def _cost(self, flow: Floats) -> Floats:
         """Each path's cost, less the worth of a trip or, if demand is fixed, the least cost."""
         problem, demand = self.problem, self.problem.demand
-        choice = Choice(problem, (flow @ self.incidence).reshape(problem.shape))
+        choice = RouteChoice(problem, (flow @ self.incidence).reshape(problem.shape))
         cost = self.incidence @ choice.link_cost.ravel()
         if not problem.is_additive:
             cost += choice.toll_times(self.paths)

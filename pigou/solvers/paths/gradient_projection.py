@@ -3,10 +3,10 @@
 import numpy as np
 
 from pigou.data.arrays import Floats
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.gap import relative_gap, total_cost
+from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.balancing import Balancer
 from pigou.solvers.paths.engine import AIM, Block, Engine, running_engine
 from pigou.solvers.paths.pool import merge
@@ -23,13 +23,13 @@ def gradient_projection(problem: NetworkProblem, run: Run, extra: Floats | float
         # Flows without paths still tell which paths to start on.
         start = run.start
         paths = [_known(start, block) for block in engine.blocks]
-        choice = Choice(problem, start.class_flow if start else np.zeros(problem.shape), extra)
+        choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape), extra)
         _add_paths(engine, choice, paths, least)
         trips = start.trips if start else demand.response(demand.potential, least)
         trips = np.maximum(trips, demand.exponential * LEAST_SHARE * demand.potential)
         balancer = Balancer(engine, trips, extra)
         while True:
-            choice = Choice(problem, engine.load(paths, trips), extra)
+            choice = RouteChoice(problem, engine.load(paths, trips), extra)
             _add_paths(engine, choice, paths, least)
             toll_time = engine.toll_time(choice, paths, trips)
             total = total_cost(problem, choice.class_flow, choice.link_cost, toll_time)
@@ -46,7 +46,7 @@ def _known(start: Flows | None, block: Block) -> PathSet:
     return PathSet.empty(len(block))
 
 
-def _add_paths(engine: Engine, choice: Choice, paths: list[PathSet], least: Floats) -> None:
+def _add_paths(engine: Engine, choice: RouteChoice, paths: list[PathSet], least: Floats) -> None:
     """Drop unused paths, add cheaper ones, and fill in the least costs."""
     search = engine.searcher(choice, least)
 

@@ -8,10 +8,10 @@ from scipy.optimize import brentq
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import SolverError
-from pigou.data.network.choice import Choice
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.gap import relative_gap, total_cost
+from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.engine import AIM, Engine, running_engine
 from pigou.solvers.run import Run
 
@@ -21,7 +21,7 @@ def frank_wolfe(problem: NetworkProblem, run: Run) -> Flows:
         raise SolverError(
             "frank-wolfe needs an objective to search along, and this equilibrium has none: "
             "its cross-period effects are asymmetric, its marginal tolls treat classes "
-            "unequally, or its fares depend on flow. Use paths, ipopt or msa."
+            "unequally, or its attribute tolls depend on flow. Use paths, ipopt or msa."
         )
     return _iterate(problem, run, lambda now, target: _line_search(problem, now, target))
 
@@ -31,9 +31,9 @@ def successive_averages(problem: NetworkProblem, run: Run) -> Flows:
 
 
 def _iterate(problem: NetworkProblem, run: Run, step: Callable[[Flows, Flows], float]) -> Flows:
-    if problem.fare:
+    if problem.attribute_toll:
         raise SolverError(
-            f"{run.solver} keeps no paths, so it cannot charge fares; use paths or fukushima"
+            f"{run.solver} keeps no paths, so it cannot toll whole trips; use paths or fukushima"
         )
     with running_engine(problem, run) as engine:
         now, none = run.start, np.zeros(len(problem.demand))
@@ -42,7 +42,7 @@ def _iterate(problem: NetworkProblem, run: Run, step: Callable[[Flows, Flows], f
             now = _all_or_nothing(engine, empty)[0]
         else:
             now = Flows(
-                now.class_flow, now.trips, None, Choice(problem, now.class_flow).toll_time(now)
+                now.class_flow, now.trips, None, RouteChoice(problem, now.class_flow).toll_time(now)
             )
         while True:
             target, gap = _all_or_nothing(engine, now)
@@ -55,7 +55,7 @@ def _iterate(problem: NetworkProblem, run: Run, step: Callable[[Flows, Flows], f
 def _all_or_nothing(engine: Engine, now: Flows) -> tuple[Flows, float]:
     """The trips wanted at today's costs, all on the cheapest paths; and today's gap."""
     problem = engine.problem
-    choice, least = Choice(problem, now.class_flow), np.empty(len(now.trips))
+    choice, least = RouteChoice(problem, now.class_flow), np.empty(len(now.trips))
     search = engine.searcher(choice, least)
     paths = engine.each(lambda block: search(block, None))
     trips = problem.demand.response(now.trips, least)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pigou.data.compiled import kernel_in_place
 from pigou.data.network.delay import LEAST_SATURATION, MAX_DEGREE, Bpr, Hyperbolic
 from pigou.data.network.problem import NetworkProblem
+from pigou.routing.compiled import kernel_in_place
 
 QUARTIC, POWER, HYPERBOLA, POLYNOMIAL, CONSTANT = range(5)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import index, kernel_in_place
 from pigou.data.network.flows import PathSet
+from pigou.routing.compiled import index, kernel_in_place
 from pigou.solvers.paths.links import CONSTANT, refresh
 
 MOST_HALVINGS = 40

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel, kernel_in_place
-from pigou.data.network.labels import LABEL, extend
-from pigou.data.network.search_tools import Star, pop, push, with_room
+from pigou.routing.compiled import kernel, kernel_in_place
+from pigou.routing.labels import LABEL, extend
+from pigou.routing.search_tools import Star, pop, push, with_room
 
 # A path must save more of its toll than rounding could.
 SAVING = 1 - 1e-13

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import index, kernel, kernel_in_place
 from pigou.data.network.flows import PathSet
+from pigou.routing.compiled import index, kernel, kernel_in_place
 
 
 @kernel

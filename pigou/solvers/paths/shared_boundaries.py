@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import kernel
 from pigou.data.network.flows import PathSet
-from pigou.data.network.spread import Spreads, by_falling_toll, quantile, share_below
+from pigou.data.network.value_of_time import Distributions
+from pigou.routing.compiled import kernel
+from pigou.routing.value_of_time import by_falling_toll, quantile, share_below
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_switch
 from pigou.solvers.paths.pool import path_totals
 
@@ -32,9 +33,9 @@ class SharedBoundaries:
     """The paths of one class in one period."""
 
     def __init__(
-        self, paths: PathSet, spreads: Spreads, link_toll: Floats, link_cost: Floats
+        self, paths: PathSet, distributions: Distributions, link_toll: Floats, link_cost: Floats
     ) -> None:
-        self.paths, self.spreads, self.market = paths, spreads, paths.market
+        self.paths, self.distributions, self.market = paths, distributions, paths.market
         self.toll, self.fixed_cost = path_totals(paths, link_toll), path_totals(paths, link_cost)
         # Whole numbers sum exactly. A rare collision costs one wasted step.
         marks = np.random.default_rng(0).integers(2**44, size=len(link_toll)).astype(float)
@@ -60,7 +61,7 @@ class SharedBoundaries:
                 self.paths,
                 self.fixed_cost,
                 self.toll,
-                self.spreads,
+                self.distributions,
                 trips,
                 groups,
                 move,
@@ -74,14 +75,14 @@ def _move_groups(
     paths: PathSet,
     fixed_cost: Floats,
     toll: Floats,
-    spreads: Spreads,
+    distributions: Distributions,
     trips: Floats,
     groups: Boundaries,
     move: Move,
 ) -> None:
     first, market, dear, cheap, position = groups
     share, steps = paths.share, np.empty(len(market))
-    bins, first_bin, stop_bin, _ = spreads
+    bins, first_bin, stop_bin, _ = distributions
     least, most = bins["low"].min(), bins["high"].max()
     for group in range(len(first) - 1):
         start, stop = first[group], first[group + 1]

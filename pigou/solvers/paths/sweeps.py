@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import index, kernel_in_place
 from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
+from pigou.routing.compiled import index, kernel_in_place
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
 
 # Exponential demand is kept above this share of its potential, so that it can recover.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.compiled import index, kernel, kernel_in_place
 from pigou.data.network.roads import Graph
-from pigou.data.network.search_tools import Star, pop, push, with_room
+from pigou.routing.compiled import index, kernel, kernel_in_place
+from pigou.routing.search_tools import Star, pop, push, with_room
 
 # A new path must beat the known ones by more than rounding.
 WORTHWHILE = 1 - 1e-15

@@ -65,7 +65,7 @@ def test_preload_congests_but_pays_no_toll(solver):
 
 
 @given(seeds)
-@settings(max_examples=6)
+@settings(max_examples=10)
 def test_every_route_finds_the_same_flows(seed):
     problem = random_problem(seed, **(MARGINAL if seed % 2 else {}))
     flow = solved(problem, "paths", 1e-12).links["flow"].to_numpy()
@@ -77,7 +77,7 @@ def test_every_route_finds_the_same_flows(seed):
 
 @pytest.mark.parametrize(("formulation", "demand_form"), FORMS)
 @given(seeds)
-@settings(max_examples=5)
+@settings(max_examples=8)
 def test_classes_periods_and_elastic_demand_match_the_engine(formulation, demand_form, seed):
     problem = random_mixed_problem(seed)
     model = pigou.build(problem, formulation=formulation, demand_form=demand_form)

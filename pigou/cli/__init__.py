@@ -1,0 +1,5 @@
+"""The `pigou` command."""
+
+from pigou.cli.commands import app
+
+__all__ = ["app"]

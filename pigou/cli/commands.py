@@ -1,0 +1,265 @@
+"""The commands. Each imports what it needs, so that `--help` is quick."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from io import TextIOWrapper
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pigou
+from pigou.cli.options import (
+    AsJson,
+    Example,
+    Files,
+    Gap,
+    Out,
+    Settings,
+    SolverName,
+    Threads,
+    TimeLimit,
+)
+from pigou.cli.printing import print_rows, print_summary, print_table
+
+UNSOLVED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="Road pricing: equilibria and tolls, with a certificate.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pigou {pigou.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    # A name that the terminal cannot show must not end the run.
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+@app.command()
+def solve(
+    files: Files = None,
+    example: Example = None,
+    solver: SolverName = "auto",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    max_iterations: Annotated[int | None, typer.Option(metavar="N", help="Stop after N.")] = None,
+    settings: Settings = None,
+    out: Out = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="NAME", help="Also write xlsx, geojson, omx or tntp."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a problem. Exit status: 0 solved, 1 not converged or infeasible, 2 bad input."""
+    with _plain_errors():
+        from pigou.results.output.writers import TABLES, check_folder
+        from pigou.results.result import check_formats
+
+        problem = _load(files, example, settings)
+        kinds = check_formats(
+            [name for each in formats or [] for name in each.split(",")], problem.kind
+        )
+        if out:
+            check_folder(out, [f"{table}.csv" for table in TABLES[problem.kind]])
+        elif kinds:
+            raise pigou.InputError("--format needs --out")
+        # A plug-in may print, and standard output is for the summary alone.
+        with redirect_stdout(sys.stderr):
+            limits = {"gap": gap, "time_limit": time_limit, "max_iterations": max_iterations}
+            result = pigou.solve(problem, solver, threads=threads, **limits)  # type: ignore[arg-type]
+        print_summary(result.summary, as_json)
+        if out:
+            result.write(out, kinds)
+            print(f"Wrote {out}", file=sys.stderr)
+    if result.summary["status"] != "converged":
+        raise typer.Exit(UNSOLVED)
+
+
+@app.command()
+def check(
+    files: Files = None, example: Example = None, settings: Settings = None, as_json: AsJson = False
+) -> None:
+    """Validate and describe a problem without solving it."""
+    with _plain_errors():
+        from pigou.cli.overview import describe
+
+        print_summary(describe(_load(files, example, settings)), as_json)
+
+
+@app.command()
+def compare(
+    files: Files = None,
+    example: Example = None,
+    solvers: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Solvers to compare.")
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy", metavar="KEY=VALUE", help="A change to compare with the base. Repeatable."
+        ),
+    ] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare solvers on one problem, or policies against it."""
+    with _plain_errors():
+        from pigou.readers.overrides import parse_override
+        from pigou.solvers.api import check_limits
+
+        if bool(solvers) == bool(policies):
+            raise pigou.InputError("give either --solvers or --policy")
+        problem = _load(files, example, settings)
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        check_limits(**limits)
+        with redirect_stdout(sys.stderr):
+            if solvers:
+                comparison = pigou.compare(problem, solvers, **limits)
+            else:
+                changes = {each: dict([parse_override(each)]) for each in policies or []}
+                comparison = pigou.compare_policies(problem, changes, **limits)
+        print_table(comparison.table, as_json, across=not solvers)
+        if comparison.gains is not None and not as_json:
+            print()
+            print_table(comparison.gains, as_json)
+        if out:
+            comparison.write(out)
+    solved = comparison.table["status"] == "converged"
+    if not (solved.any() if solvers else solved.all()):
+        raise typer.Exit(UNSOLVED)
+
+
+@app.command()
+def sweep(
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2", help="Values to try. Repeatable.")
+    ],
+    files: Files = None,
+    example: Example = None,
+    solver: SolverName = "auto",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
+    ] = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a grid of scenario values. Run it again to resume."""
+    with _plain_errors():
+        from pigou.readers.overrides import parse_values
+
+        problem, values = _load(files, example, settings), dict(map(parse_values, vary))
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        with redirect_stdout(sys.stderr):
+            table = pigou.sweep(
+                problem, values, solver, out=out, workers=workers, scheduler=scheduler, **limits
+            )
+        shown = [*values, "status", "objective", "gap", "revenue", "welfare", "message"]
+        print_table(table if as_json else table.reindex(columns=shown), as_json)
+    if (table["status"] != "converged").any():
+        raise typer.Exit(UNSOLVED)
+
+
+@app.command()
+def export(
+    to: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .lp, .mps or .nl.")],
+    files: Files = None,
+    example: Example = None,
+    formulation: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    settings: Settings = None,
+) -> None:
+    """Write a problem's Pyomo model for another solver."""
+    with _plain_errors():
+        pigou.export(pigou.build(_load(files, example, settings), formulation=formulation), to)
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="See 'pigou examples'.")] = "city",
+) -> None:
+    """Copy an example's scenario and tables into a folder, to edit."""
+    from pigou.examples import SCENARIO, write_example
+
+    with _plain_errors():
+        for path in write_example(example, folder):
+            print(f"Wrote {path}")
+    print(f"Next: pigou solve {folder / SCENARIO}")
+
+
+@app.command()
+def examples() -> None:
+    """List the bundled examples."""
+    from pigou.examples import descriptions
+
+    print_rows(descriptions().items())
+
+
+@app.command()
+def solvers() -> None:
+    """List the solvers."""
+    from pigou.solvers.registry import find_solver, solver_names
+
+    def describe(name: str) -> str:
+        try:
+            solver = find_solver(name)
+        except pigou.SolverError as error:
+            return f"Unavailable: {error}"
+        return solver.description + (" Honours edits." if solver.takes == "model" else "")
+
+    print_rows(
+        [
+            ("auto", "Chooses by problem and size, and says what it chose."),
+            *((name, describe(name)) for name in solver_names()),
+            ("pyomo:NAME", "Any solver that Pyomo finds on this machine. Honours edits."),
+        ]
+    )
+
+
+def _load(files: list[Path] | None, example: str | None, settings: list[str] | None) -> Any:
+    from pigou.readers.overrides import parse_override
+
+    files, overrides = files or [], dict(map(parse_override, settings or []))
+    if example and not files:
+        return pigou.example(example, overrides=overrides)
+    if example or len(files) not in (1, 2):
+        raise pigou.InputError("give one of: SCENARIO.toml, NET TRIPS, or --example NAME")
+    return pigou.load(*files, overrides=overrides)
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (pigou.PigouError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None

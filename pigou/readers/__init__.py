@@ -1,0 +1,1 @@
+"""From files and scenarios to checked problems."""

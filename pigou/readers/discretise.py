@@ -1,0 +1,86 @@
+"""Turns distributed values of time into classes."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.errors import InputError
+from pigou.data.network.problem import NetworkProblem
+from pigou.readers.load import vary
+
+# A class with less of the drivers than this is left out.
+LEAST_SHARE = 1e-12
+
+
+def discretise(problem: NetworkProblem, classes: int) -> NetworkProblem:
+    """Replace each class whose value of time is distributed by this many that have one value each.
+
+    The range of the inverse value of time is cut into equal parts, and each new class takes the
+    mean within its part. They are named `car_1`, `car_2` and so on, from the lowest value of time.
+    """
+    if not (isinstance(classes, Integral) and classes > 0):
+        raise InputError(f"classes must be a whole number above 0, not {classes!r}")
+    if getattr(problem, "distributions", None) is None or problem.scenario is None:
+        raise InputError("discretise takes a loaded problem with a distributed value of time")
+    settings = problem.scenario.settings
+    sections = []
+    for number, (vehicles, given) in enumerate(
+        zip(problem.classes, settings["classes"], strict=True)
+    ):
+        # Tolls by class go by name, so each class takes its own along.
+        own = {**given, "name": vehicles.name, "tolls": _tolls(problem, number)}
+        sections += _split(problem, number, classes, own) if vehicles.distributed else [own]
+    return vary(problem, {"classes": sections, "pricing": {"scheme": "none"}})
+
+
+def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, Any]) -> list[Any]:
+    from pigou.routing.value_of_time import QUANTILE, SHARE_BELOW, WEIGHT_SUM, evaluate
+
+    demand, distributions, nodes = problem.demand, problem.distributions, problem.network.zone_ids
+    assert distributions is not None
+    markets = np.flatnonzero(demand.vehicle_class == number)
+    if not len(markets):
+        return []
+    ends = (
+        evaluate(distributions, QUANTILE, markets, 1).max(),
+        evaluate(distributions, QUANTILE, markets, 0).min(),
+    )
+    below = np.array(
+        [evaluate(distributions, SHARE_BELOW, markets, at) for at in np.linspace(*ends, count + 1)]
+    )
+    weight_sum = np.array([evaluate(distributions, WEIGHT_SUM, markets, share) for share in below])
+    potential = demand.potential[markets]
+    table = pd.DataFrame(
+        {"origin": nodes[demand.origin[markets]], "destination": nodes[demand.destination[markets]]}
+    )
+    if problem.periods:
+        table["period"] = np.array(problem.periods)[demand.period[markets]]
+    return [
+        section
+        | {
+            "name": f"{section['name']}_{part + 1}",
+            "demand": table.assign(demand=potential * share),
+            "demand_factor": 1.0,
+            "value_of_time": float(potential @ share / (potential @ weight))
+            / problem.network.hours_per_unit,
+        }
+        for part, (share, weight) in enumerate(
+            zip(-np.diff(below, axis=0), -np.diff(weight_sum, axis=0), strict=True)
+        )
+        if potential @ share > LEAST_SHARE * potential.sum()
+    ]
+
+
+def _tolls(problem: NetworkProblem, number: int) -> pd.DataFrame:
+    """What a class pays beyond the links' own tolls."""
+    extra = np.maximum(problem.fixed_toll[number] - problem.network.toll, 0)
+    period, link = np.nonzero(extra)
+    return pd.DataFrame(
+        {
+            "link_id": problem.network.link_ids[link],
+            "period": np.array(problem.period_names)[period],
+            "toll": extra[period, link],
+        }
+    )

@@ -1,0 +1,1 @@
+"""The keys and tables of a network scenario."""

@@ -1,0 +1,82 @@
+"""Turns the pricing section and the toll tables into a toll for each class, period and link."""
+
+from typing import Any
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Mask
+from pigou.data.network.roads import Network
+from pigou.readers.network.reading import Reading
+from pigou.readers.network.schema import Cordon
+
+
+def read_pricing(reading: Reading, network: Network) -> tuple[Floats, Floats, Mask]:
+    """The tolls that stand whatever the scheme, the scheme's fixed tolls, and its scope."""
+    pricing, classes = reading.settings.pricing, reading.settings.classes
+    standing = np.repeat(network.toll[None], len(classes), axis=0)
+    for number, each in enumerate(classes):
+        key = f"classes.{each.name}.tolls"
+        standing[number] += _toll_table(reading, network, each.tolls, key)[number]
+    if pricing.unused_keys:
+        unused = " and ".join(f"'pricing.{key}'" for key in pricing.unused_keys)
+        reading.findings.note(f"the scheme '{pricing.scheme}' does not use {unused}")
+    scope = _scope(reading, network)
+    charges = _fixed_charges(reading, network) if pricing.scheme == "fixed" else 0.0
+    return standing, np.where(scope, charges, 0.0), scope
+
+
+def _scope(reading: Reading, network: Network) -> Mask:
+    """Who pays under the scheme, when and where."""
+    pricing = reading.settings.pricing
+
+    def among(names: list[str], chosen: list[str] | None) -> Mask:
+        return np.array([chosen is None or name in chosen for name in names])
+
+    who = among([each.name for each in reading.settings.classes], pricing.classes)
+    when = among(reading.periods or [""], pricing.periods)
+    where = np.ones(len(network.link_ids), dtype=bool)
+    if pricing.links is not None:
+        where = reading.chosen(pricing.links, network.link_ids, "pricing.links", "a link")
+    key = "pricing.untolled_links"
+    where &= ~reading.chosen(pricing.untolled_links, network.link_ids, key, "a link")
+    return who[:, None, None] & when[:, None] & where
+
+
+def _fixed_charges(reading: Reading, network: Network) -> Floats:
+    pricing = reading.settings.pricing
+    charge = _toll_table(reading, network, pricing.tolls, "pricing.tolls")
+    if pricing.per_km:
+        if "length" not in network.columns:
+            reading.fault("pricing.per_km", "the links have no column 'length'")
+        charge += pricing.per_km * network.kilometres
+    for cordon in pricing.cordon or []:
+        charge += (cordon.charge or 0.0) * entering_links(reading, network, cordon)
+    return charge
+
+
+def entering_links(reading: Reading, network: Network, cordon: Cordon) -> Mask:
+    inside = reading.chosen(cordon.nodes, network.node_ids, "pricing.cordon", "a node")
+    entering = inside[network.to_node] & ~inside[network.from_node]
+    if inside.any() and not entering.any():
+        reading.fault("pricing.cordon", "no link enters this cordon")
+    return entering
+
+
+def _toll_table(reading: Reading, network: Network, source: Any, key: str) -> Floats:
+    """A table of tolls. Without a class or period column, a row holds for them all."""
+    names = [each.name for each in reading.settings.classes]
+    toll = np.zeros((len(names), reading.period_count, len(network.link_ids)))
+    table = reading.columns(source, key, ("link_id", "toll"))
+    if table is None:
+        return toll
+    everyone = np.zeros(len(table), dtype=int)
+    who = reading.named(table, "class", names, "classes") if "class" in table else everyone
+    when = reading.period_of(table) if "period" in table else everyone
+    where = table.positions("link_id", network.link_ids, "a link")
+    table.reject_repeats("link_id", "link, period and class", who, when, where)
+    toll[who, when, where] = table.numbers("toll")
+    if "class" not in table:
+        toll[:] = toll[:1]
+    if "period" not in table:
+        toll[:] = toll[:, :1]
+    return toll

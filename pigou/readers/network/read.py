@@ -1,0 +1,104 @@
+"""Makes a checked network problem from a scenario."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pigou.data.errors import InputError
+from pigou.data.network.problem import NetworkProblem, VehicleClass
+from pigou.data.scenario import Scenario
+from pigou.readers.network.charges import read_charges
+from pigou.readers.network.classes import read_class
+from pigou.readers.network.demand import read_demand
+from pigou.readers.network.pricing import read_pricing
+from pigou.readers.network.reading import Reading
+from pigou.readers.network.roads import read_network
+from pigou.readers.network.schema import FIRST_BEST
+from pigou.routing.markets import least_costs
+
+
+def read_problem(scenario: Scenario) -> NetworkProblem:
+    reading = Reading(scenario)
+    network = read_network(reading)
+    if network is None:
+        raise InputError(reading.findings.faults)
+    classes = tuple(read_class(reading, network, each) for each in reading.settings.classes)
+    demand = read_demand(reading, network, classes)
+    standing_toll, scheme_toll, scope = read_pricing(reading, network)
+    scheme = reading.settings.pricing.scheme
+    _check_values_of_time(reading, classes)
+    distributions = attribute_toll = charges = None
+    if scheme in (*FIRST_BEST, "second_best"):
+        charges = read_charges(reading, network, scope)
+    if any(each.distributed for each in classes):
+        from pigou.readers.network.value_of_time import read_distributions
+
+        distributions = read_distributions(reading, network, demand)
+    if scheme == "attribute":
+        from pigou.readers.network.attribute_toll import read_attribute_toll
+
+        attribute_toll = read_attribute_toll(reading, network, scope)
+    problem = NetworkProblem(
+        network=network,
+        classes=classes,
+        periods=tuple(reading.periods),
+        demand=demand,
+        scheme=scheme,
+        fixed_toll=standing_toll + scheme_toll,
+        scheme_toll=scheme_toll,
+        pays_marginal=scope & (scheme == "marginal"),
+        distributions=distributions,
+        attribute_toll=attribute_toll,
+        charges=charges,
+        notes=tuple(reading.findings.notes),
+        scenario=scenario,
+    )
+    if len(demand):
+        problem = _without_stranded(problem, reading)
+    reading.findings.stop_on_faults()
+    return problem
+
+
+def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -> None:
+    scheme = reading.settings.pricing.scheme
+    for each in classes if scheme not in ("none", "fixed") else ():
+        if each.distributed:
+            reading.fault(
+                "pricing.scheme",
+                f"'{scheme}' needs a single value of time, but class '{each.name}' has a "
+                "distribution; solve with one value, and charge that result's tolls as 'fixed'",
+            )
+        elif not each.time_per_money:
+            reading.fault(
+                "pricing.scheme",
+                f"{scheme} tolls need a value of time, but class '{each.name}' has none "
+                "and toll_factor is 0",
+            )
+
+
+def _without_stranded(problem: NetworkProblem, reading: Reading) -> NetworkProblem:
+    stranded = np.isinf(least_costs(problem, np.zeros(problem.shape)))
+    if not stranded.any():
+        return problem
+    source, demand, distributions = reading.scenario.source, problem.demand, problem.distributions
+    total = f"{stranded.sum():,} OD pair(s) with {demand.potential[stranded].sum():,.6g} trips"
+    if stranded.all() or not reading.settings.network.drop_unreachable:
+        reading.findings.faults_of_a_kind(
+            (
+                f"{source}: no path serves {problem.describe_market(int(market))} "
+                f"({demand.potential[market]:g} trips)"
+                for market in np.flatnonzero(stranded)
+            ),
+            int(stranded.sum()),
+        )
+        if not stranded.all():
+            reading.findings.fault(
+                f"{source}: 'network.drop_unreachable = true' drops these {total}"
+            )
+        return problem
+    return replace(
+        problem,
+        demand=demand.part(~stranded),
+        distributions=distributions and distributions.part(~stranded),
+        notes=(*problem.notes, f"warning: {total} have no path, and are dropped"),
+    )

@@ -1,0 +1,263 @@
+"""The keys of a network scenario."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from pigou.data.errors import suggestion
+from pigou.data.network.emissions import PRESETS
+from pigou.readers.schema import (
+    Document,
+    Id,
+    Name,
+    NonNegative,
+    Positive,
+    Section,
+    TableSource,
+    check_table,
+    is_file,
+    listed,
+    one_or_section,
+)
+
+
+def _points(value: Any) -> Any:
+    if not (isinstance(value, list) and any(isinstance(point, list) for point in value)):
+        return check_table(value)
+    if not all(isinstance(point, list) and len(point) == 2 for point in value):
+        raise ValueError("each point is a pair, [amount, toll]")
+    return value
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"'{name}' appears twice")
+    return names
+
+
+def _tables_by_period(value: Any) -> Any:
+    if isinstance(value, dict) and not is_file(value):
+        return {period: check_table(each) for period, each in value.items()}
+    return check_table(value)
+
+
+Names = Annotated[list[Name], BeforeValidator(listed), AfterValidator(_distinct)]
+Ids = Annotated[list[Id], BeforeValidator(listed)]
+FactorByPeriod = Annotated[
+    Annotated[Positive, Tag("#one")] | Annotated[dict[str, Positive], Tag("#section")],
+    Discriminator(one_or_section),
+]
+
+
+class NetworkSection(Section):
+    links: TableSource
+    nodes: TableSource = None
+    by_period: TableSource = None
+    capacity_factor: FactorByPeriod = 1.0
+    no_through_nodes: Ids = Field(default_factory=list)
+    drop_unreachable: bool = False
+    time_unit: Literal["s", "min", "h"] = "min"
+    length_unit: Literal["m", "km", "ft", "mi"] = "km"
+    toll_factor: NonNegative | None = None
+    distance_factor: NonNegative | None = None
+
+
+class Elasticity(Section):
+    form: Literal["linear", "exponential"]
+    gamma: (
+        Annotated[
+            Annotated[Positive, Tag("#one")] | Annotated[list[list[float]], Tag("#list")],
+            Discriminator(lambda value: "#list" if isinstance(value, list) else "#one"),
+        ]
+        | None
+    ) = None
+    slopes: TableSource = None
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if self.form == "exponential":
+            if not isinstance(self.gamma, float) or self.slopes is not None:
+                raise ValueError("exponential demand takes one number, 'gamma'")
+        elif (self.gamma is None) == (self.slopes is None):
+            raise ValueError("linear demand takes either 'gamma' or 'slopes'")
+        return self
+
+
+class Distribution(Section):
+    distribution: Literal["uniform", "lognormal", "histogram"]
+    of: Literal["value", "inverse"] = "value"
+    low: Positive | None = None
+    high: Positive | None = None
+    median: Positive | None = None
+    sigma: Positive | None = None
+    bins: TableSource = None
+    by_pair: TableSource = None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return {
+            "uniform": ("low", "high"),
+            "lognormal": ("low", "high", "median", "sigma"),
+            "histogram": ("bins",),
+        }[self.distribution]
+
+    @model_validator(mode="after")
+    def _its_own_parameters(self) -> Self:
+        names = ("low", "high", "median", "sigma", "bins")
+        if tuple(name for name in names if getattr(self, name) is not None) != self.parameters:
+            raise ValueError(f"'{self.distribution}' takes: {', '.join(self.parameters)}")
+        if self.low and self.high and self.low >= self.high:
+            raise ValueError("'high' must be above 'low'")
+        return self
+
+
+class Emissions(Section):
+    bands: TableSource = None
+    curve: TableSource = None
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if (self.bands is None) == (self.curve is None):
+            raise ValueError("give either 'bands' or 'curve'")
+        return self
+
+
+def _preset(name: str) -> str:
+    if name not in PRESETS:
+        raise ValueError(f"expected a built-in table ({', '.join(PRESETS)}) or a section")
+    return name
+
+
+EmissionSource = Annotated[
+    Annotated[Emissions, Tag("#section")]
+    | Annotated[Callable[..., Any], Tag("#function")]
+    | Annotated[str, AfterValidator(_preset), Tag("#one")],
+    Discriminator(lambda value: "#function" if callable(value) else one_or_section(value)),
+]
+
+
+class ClassSection(Section):
+    name: Name = "car"
+    demand: Annotated[Any, AfterValidator(_tables_by_period)]
+    demand_factor: FactorByPeriod = 1.0
+    pce: Positive = 1.0
+    value_of_time: (
+        Annotated[
+            Annotated[Positive, Tag("#one")] | Annotated[Distribution, Tag("#section")],
+            Discriminator(one_or_section),
+        ]
+        | None
+    ) = None
+    elasticity: Elasticity | None = None
+    tolls: TableSource = None
+    banned_links: Ids = Field(default_factory=list)
+    emissions: dict[Name, EmissionSource] = Field(default_factory=dict)
+
+
+class Cordon(Section):
+    name: Name | None = None
+    nodes: Annotated[Ids, Field(min_length=1)]
+    charge: NonNegative | None = None
+
+
+DESIGN_KEYS = ("cordon", "common_charge", "toll_unit", "min_toll", "max_toll", "bounds")
+FIRST_BEST = ("min_revenue", "min_max", "min_booths")
+# The keys that each scheme uses, besides who pays, when and where.
+SCHEME_KEYS = {
+    "none": (),
+    "fixed": ("tolls", "per_km", "cordon"),
+    "marginal": (),
+    "attribute": ("attribute", "function", "final_slope", "label_limit", "tie_tolerance"),
+    **dict.fromkeys(FIRST_BEST, DESIGN_KEYS),
+    "second_best": (*DESIGN_KEYS, "objective", "emission_prices", "starts"),
+}
+
+
+class PricingSection(Section):
+    scheme: Literal[
+        "none",
+        "fixed",
+        "marginal",
+        "attribute",
+        "min_revenue",
+        "min_max",
+        "min_booths",
+        "second_best",
+    ]
+    classes: Names | None = None
+    periods: Names | None = None
+    links: Ids | None = None
+    untolled_links: Ids = Field(default_factory=list)
+    tolls: TableSource = None
+    per_km: NonNegative | None = None
+    cordon: Annotated[list[Cordon], BeforeValidator(listed)] | None = None
+    attribute: Name | None = None
+    function: Annotated[Any, AfterValidator(_points)] = None
+    final_slope: NonNegative = 0.0
+    label_limit: Annotated[int, Field(gt=0, le=1_000_000_000)] = 2_000_000
+    tie_tolerance: Annotated[float, Field(ge=1e-12, le=1e-2)] = 1e-7
+    common_charge: bool = False
+    toll_unit: Literal["vehicle", "pce"] | None = None
+    min_toll: NonNegative = 0.0
+    max_toll: NonNegative | None = None
+    bounds: TableSource = None
+    objective: Literal["welfare", "revenue"] = "welfare"
+    emission_prices: dict[Name, NonNegative] = Field(default_factory=dict)
+    starts: Annotated[int, Field(gt=0, le=10_000)] = 6
+
+    @model_validator(mode="after")
+    def _something_to_charge(self) -> Self:
+        if self.scheme == "fixed" and not self.model_fields_set & set(SCHEME_KEYS["fixed"]):
+            raise ValueError("the scheme 'fixed' needs 'tolls', 'per_km' or 'cordon'")
+        if self.scheme == "attribute" and self.attribute is None:
+            raise ValueError("the scheme 'attribute' needs 'attribute', such as 'length'")
+        if self.scheme == "fixed" and any(each.charge is None for each in self.cordon or []):
+            raise ValueError("the scheme 'fixed' needs a 'charge' for each cordon")
+        if self.max_toll is not None and self.max_toll < self.min_toll:
+            raise ValueError("'max_toll' is below 'min_toll'")
+        return self
+
+    @property
+    def unused_keys(self) -> list[str]:
+        used = {
+            "scheme",
+            "classes",
+            "periods",
+            "links",
+            "untolled_links",
+            *SCHEME_KEYS[self.scheme],
+        }
+        return sorted(self.model_fields_set - used)
+
+
+class NetworkScenario(Document):
+    kind: Literal["network"] = "network"
+    periods: Names = Field(default_factory=list, max_length=300)
+    network: NetworkSection
+    classes: Annotated[list[ClassSection], Field(min_length=1, max_length=1000)]
+    pricing: PricingSection = PricingSection(scheme="none")
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        classes = _distinct([each.name for each in self.classes])
+        uses: list[tuple[str, Any, list[str]]] = [
+            ("pricing.classes", self.pricing.classes, classes),
+            ("pricing.periods", self.pricing.periods, self.periods),
+            ("network.capacity_factor", self.network.capacity_factor, self.periods),
+        ]
+        for each in self.classes:
+            if isinstance(each.demand, dict):
+                uses.append((f"classes.{each.name}.demand", each.demand, self.periods))
+            uses.append((f"classes.{each.name}.demand_factor", each.demand_factor, self.periods))
+        faults = [
+            f"'{key}' names '{name}', which the scenario does not define{suggestion(name, known)}"
+            for key, names, known in uses
+            if isinstance(names, list | dict)
+            for name in names
+            if name not in known
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self

@@ -1,0 +1,1 @@
+"""Path searches that certificates and solvers share, and the Numba decorators."""

@@ -1,0 +1,49 @@
+"""Each market's cheapest path, where costs add up along paths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pigou.data.arrays import Floats
+from pigou.data.network.flows import PathSet
+from pigou.data.network.problem import NetworkProblem
+from pigou.routing.shortest_paths import NegativeCycleError, Router
+from pigou.routing.simple_paths import cheapest_simple_paths
+
+
+def layer_costs(problem: NetworkProblem, cost: Floats) -> Floats:
+    """Costs with the axes (layer, link), infinite on banned links."""
+    return np.where(problem.banned, np.inf, cost).reshape(-1, problem.shape[2])
+
+
+def _search(
+    problem: NetworkProblem, cost: Floats, with_paths: bool
+) -> Iterator[tuple[Floats, PathSet | None]]:
+    graph = problem.network.graph
+    for layer, link_cost in enumerate(layer_costs(problem, cost)):
+        markets = np.flatnonzero(problem.layer == layer)
+        sources, ends = problem.source[markets], problem.demand.destination[markets]
+        if not len(markets):
+            continue
+        try:
+            router = Router(graph, link_cost)
+        except NegativeCycleError:
+            yield cheapest_simple_paths(graph, link_cost, sources, ends)
+            continue
+        for part, trees, rows in router.search(sources):
+            paths = trees.paths(rows, ends[part]) if with_paths else None
+            yield trees.distance[rows, ends[part]], paths
+
+
+def least_costs(problem: NetworkProblem, cost: Floats) -> Floats:
+    """The cost of each market's cheapest path; infinite if it has none.
+
+    Where a cycle has a negative cost this may only be a lower bound.
+    """
+    return np.concatenate([least for least, _ in _search(problem, cost, with_paths=False)])
+
+
+def cheapest_paths(problem: NetworkProblem, cost: Floats) -> tuple[Floats, PathSet]:
+    """`least_costs`, with the cheapest path found for each market."""
+    least, paths = zip(*_search(problem, cost, with_paths=True), strict=True)
+    return np.concatenate(least), PathSet.joined(paths)

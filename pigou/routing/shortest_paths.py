@@ -1,0 +1,100 @@
+"""Shortest paths by SciPy, which shares no code with the compiled path engine."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from pigou.data.arrays import Floats, Ints, offsets
+from pigou.data.network.flows import PathSet
+from pigou.data.network.roads import Graph
+
+LABELS_PER_SEARCH = 2_000_000
+# A cycle this close to zero cost, relative to the subsidies on it, is rounding.
+CYCLE_TOLERANCE = 1e-11
+
+
+class NegativeCycleError(Exception):
+    """Driving round a cycle earns more than it costs, so no walk is shortest."""
+
+
+def potentials(graph: Graph, cost: Floats) -> Floats:
+    """Vertex heights that make `cost + height[tail] - height[head]` non-negative (Johnson)."""
+    height = np.zeros(graph.size)
+    tolerance = CYCLE_TOLERANCE * -min(cost.min(), 0)
+    for _ in range(graph.size + 1):
+        reached = height[graph.tail] + cost
+        better = reached < height[graph.head] - tolerance
+        if not better.any():
+            return height
+        np.minimum.at(height, graph.head[better], reached[better])
+    raise NegativeCycleError
+
+
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """Shortest-path trees, one row for each source."""
+
+    router: "Router"
+    distance: Floats
+    previous: Ints
+
+    @cached_property
+    def last_link(self) -> Ints:
+        """The link by which each vertex is reached; -1 at the source and where unreachable."""
+        router, size = self.router, self.router.graph.size
+        if not len(router.links):
+            return np.full(self.previous.shape, -1)
+        place = np.searchsorted(router.keys, self.previous * np.int64(size) + np.arange(size))
+        return np.where(self.previous >= 0, router.links.take(place, mode="clip"), -1)
+
+    def paths(self, rows: Ints, ends: Ints) -> PathSet:
+        """One path for each tree row and end vertex."""
+        steps = []
+        link = self.last_link[rows, ends]
+        while (link >= 0).any():
+            steps.append(link)
+            link = np.where(link >= 0, self.last_link[rows, self.router.graph.tail[link]], -1)
+        table = np.array(steps[::-1], dtype=np.int32).reshape(len(steps), len(rows)).T
+        used = table >= 0
+        first_path = np.arange(len(rows) + 1)
+        return PathSet(first_path, offsets(used.sum(axis=1)), table[used], np.ones(len(rows)))
+
+
+class Router:
+    """Searches under one set of link costs. Infinite costs close links; negative ones are fine."""
+
+    def __init__(self, graph: Graph, cost: Floats) -> None:
+        self.graph = graph
+        self.height = potentials(graph, cost)
+        level = np.maximum(cost + self.height[graph.tail] - self.height[graph.head], 0)
+        # A matrix has room for one link between two vertices: keep the cheapest.
+        key = graph.tail * np.int64(graph.size) + graph.head
+        order = np.lexsort((level, key))
+        order = order[np.isfinite(level[order])]
+        self.keys, first = np.unique(key[order], return_index=True)
+        self.links = order[first]
+        starts = offsets(np.bincount(graph.tail[self.links], minlength=graph.size))
+        self.matrix = sparse.csr_array(
+            (level[self.links], graph.head[self.links].astype(np.int32), starts.astype(np.int32)),
+            shape=(graph.size, graph.size),
+        )
+
+    def trees(self, sources: Ints) -> Trees:
+        distance, previous = dijkstra(self.matrix, indices=sources, return_predecessors=True)
+        return Trees(self, distance - self.height[sources, None] + self.height, previous)
+
+    def search(self, sources: Ints) -> Iterator[tuple[slice, Trees, Ints]]:
+        """Trees for a list of sources with repeats, a batch at a time to bound memory.
+
+        Yields a part of the list, its trees, and each entry's row in them.
+        """
+        firsts = np.flatnonzero(np.diff(sources, prepend=-1))
+        cuts = [*firsts[:: max(1, LABELS_PER_SEARCH // self.graph.size)], len(sources)]
+        for start, stop in itertools.pairwise(cuts):
+            distinct, rows = np.unique(sources[start:stop], return_inverse=True)
+            yield slice(start, stop), self.trees(distinct), rows

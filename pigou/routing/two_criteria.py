@@ -1,0 +1,100 @@
+"""Searches for paths whose cost does not sum along their links, one origin at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from pigou.data.arrays import Floats, Ints
+from pigou.data.errors import SolverError
+from pigou.data.network.attribute_toll import Curve
+from pigou.data.network.flows import PathSet
+from pigou.data.network.problem import NetworkProblem
+from pigou.routing import best_labels
+from pigou.routing.labels import Criteria, Labels, set_labels, trace_labels
+from pigou.routing.search_tools import Star
+from pigou.routing.shortest_paths import NegativeCycleError, potentials
+
+NO_TOLL = Curve(np.zeros(1), np.zeros(1))
+# For the search by toll, where no setting applies. A label takes 48 bytes.
+MOST_LABELS = 50_000_000
+
+
+class LayerSearch:
+    """The search for one class in one period."""
+
+    def __init__(
+        self, problem: NetworkProblem, layer: tuple[int, int], cost: Floats, amount: Floats | None
+    ) -> None:
+        self.problem = problem
+        vehicles, attribute_toll = problem.classes[layer[0]], problem.attribute_toll
+        self.star = Star.of(problem.network.graph)
+        self.cost = np.where(vehicles.banned, np.inf, cost)
+        self.charge, self.criteria = np.zeros(len(self.cost)), Criteria(0.0, 0.0)
+        self.curve, self.weight = NO_TOLL, vehicles.time_per_money
+        self.distributions = problem.distributions if vehicles.distributed else None
+        self.limit = attribute_toll.label_limit if attribute_toll else MOST_LABELS
+        if self.distributions:
+            self.charge, self.criteria = (
+                problem.fixed_toll[layer],
+                Criteria(*self.distributions.support),
+            )
+        elif attribute_toll and amount is not None and attribute_toll.pays[layer]:
+            self.charge = amount
+            if attribute_toll.curve and self.weight:
+                self.curve, slopes = attribute_toll.curve, self.weight * attribute_toll.curve.slopes
+                self.criteria = Criteria(float(slopes.min()), float(slopes.max()))
+        try:
+            self.height = potentials(
+                problem.network.graph, self.cost + self.criteria.low * self.charge
+            )
+        except NegativeCycleError:
+            raise SolverError(
+                "the edits make driving in a circle pay, and with attribute tolls or "
+                "distributed values of time no best path can then be found"
+            ) from None
+
+    def best(self, markets: slice, least: Floats, with_paths: bool = True) -> PathSet:
+        """The best paths of one origin's markets. Fills in their part of `least`."""
+        return self.pick(self.labels(markets, self.criteria), markets, least, with_paths)
+
+    def eligible(self, markets: slice, tie: float, slack: float) -> PathSet:
+        """The paths that no other beats on cost, by more than `tie`, with no more of the charge."""
+        labels = self.labels(markets, Criteria(0.0, np.inf, tie, slack))
+        return _traced(labels, *best_labels.every(labels, self.ends(markets)))
+
+    def pick(self, labels: Labels, markets: slice, least: Floats, with_paths: bool) -> Any:
+        ends = self.ends(markets)
+        if self.distributions:
+            picked = best_labels.efficient(
+                labels, ends, self.distributions.part(markets), least[markets]
+            )
+        else:
+            picked = best_labels.cheapest(labels, ends, self.curve, self.weight, least[markets])
+        return _traced(labels, *picked) if with_paths else None
+
+    def source(self, markets: slice) -> int:
+        return int(self.problem.network.graph.departure[self.problem.demand.origin[markets.start]])
+
+    def ends(self, markets: slice) -> Ints:
+        origin, destination = self.problem.demand.origin, self.problem.demand.destination
+        return np.where(origin[markets] == destination[markets], -1, destination[markets])
+
+    def labels(self, markets: slice, criteria: Criteria) -> Labels:
+        source = self.source(markets)
+        labels = Labels(
+            *set_labels(
+                self.star, self.cost, self.charge, self.height, source, criteria, self.limit
+            )
+        )
+        if not len(labels.table):
+            zone = self.problem.network.zone_ids[self.problem.demand.origin[markets.start]]
+            raise SolverError(
+                f"the search for paths from zone {zone} passed its limit of {self.limit:,} labels"
+                + ("; raise 'pricing.label_limit' to go on" if self.problem.attribute_toll else "")
+            )
+        return labels
+
+
+def _traced(labels: Labels, first_path: Ints, chosen: Ints, share: Floats) -> PathSet:
+    first_link, links = trace_labels(labels.table, chosen)
+    return PathSet(first_path, first_link, links, share)

@@ -1,0 +1,1 @@
+"""Solvers for Pyomo models. They know nothing of traffic."""

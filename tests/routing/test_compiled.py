@@ -1,0 +1,36 @@
+"""Kernels on disk, each case in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+MODULE = """
+from pigou.routing.compiled import kernel, watching_compilation
+
+double = kernel(lambda number: 2 * number)
+with watching_compilation(print, lambda seconds: None):
+    print(double(21))
+"""
+
+
+def run(folder, cache):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(cache)}
+    command = [sys.executable, folder / "double.py"]
+    return subprocess.check_output(command, env=environment, text=True).splitlines()
+
+
+def test_a_kernel_is_compiled_once_and_kept_away_from_the_code(tmp_path):
+    (code := tmp_path / "code").mkdir()
+    (code / "double.py").write_text(MODULE)
+    announcement, answer = run(code, tmp_path / "cache")
+    assert (announcement.split()[0], answer) == ("Compiling", "42")
+    assert run(code, tmp_path / "cache") == ["42"]
+    assert [each.name for each in code.iterdir()] == ["double.py"]
+
+
+def test_a_kernel_runs_with_nowhere_to_keep_it(tmp_path):
+    (tmp_path / "double.py").write_text(MODULE)
+    # A file in a folder's place stops even an administrator from writing.
+    for name in ("cache", "__pycache__"):
+        (tmp_path / name).touch()
+    assert run(tmp_path, tmp_path / "cache")[-1] == "42"
