@@ -1,6 +1,7 @@
 """`build`, `solve` and `export`, and the families of problems that they serve."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from math import inf
 from numbers import Integral, Real
 from os import PathLike
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from pigou.data.errors import EditError, InputError, SolverError
 from pigou.data.problem import Problem
-from pigou.results.result import Record, Result
+from pigou.results.result import NOT_CONVERGED, Record, Result
 from pigou.solvers.registry import find_solver, solvers_for
 from pigou.solvers.run import DEFAULT_GAP, Run, Solver, available_cores
 
@@ -26,8 +27,8 @@ class Family(Protocol[Kind, Answer]):
     def formulations(self, problem: Kind) -> tuple[str, ...]:
         """The names of the problem's Pyomo models, the default first."""
 
-    def choose_solver(self, problem: Kind, model: Any, wants_model: bool) -> tuple[str, str]:
-        """The solver for `auto`, and the reason for it."""
+    def choose_solvers(self, problem: Kind, model: Any, wants_model: bool) -> list[tuple[str, str]]:
+        """The solvers for `auto` to try in turn, each with the reason for it."""
 
     def build(self, problem: Kind, formulation: str, run: Run) -> "ConcreteModel":
         """A model, with an `Attachment` as `model.pigou`."""
@@ -122,7 +123,7 @@ def solve(
         progress: whether a long solve reports on standard error.
     """
     check_limits(gap=gap, time_limit=time_limit, threads=threads, max_iterations=max_iterations)
-    model = edits = None
+    began, model = time.perf_counter(), None
     if not isinstance(problem, Problem):
         model = problem
         if not hasattr(model, "pigou"):
@@ -130,37 +131,85 @@ def solve(
                 "solve takes a problem from pigou.load or a model from pigou.build, "
                 f"not {type(model).__name__}"
             )
-        edits = model.pigou.edits()
+        model.pigou.edits()
         problem = model.pigou.read_parameters()
     family, notes = family_of(problem), list(problem.notes)
-    if solver == "auto":
-        solver, reason = family.choose_solver(problem, model, model is not None or bool(options))
-        notes.append(f"auto chose {solver}: {reason}")
-    chosen = find_solver(solver)
-    if chosen.takes == "problem":
-        if problem.task not in chosen.tasks:
-            others = ", ".join(solvers_for(problem.task))
-            raise SolverError(f"{chosen.name} does not apply to this problem; use one of: {others}")
-        if options and chosen.built_in:
-            raise InputError(f"{chosen.name} takes no options")
-        if edits and edits.description:
-            raise EditError(
-                f"{chosen.name} would ignore {edits.description}; "
-                "solve this model with ipopt or highs"
-            )
-    run = Run(
-        chosen.name,
-        gap or chosen.gap,
-        time_limit or inf,
-        max_iterations or (inf if time_limit else chosen.max_iterations),
-        threads or available_cores(),
-        options or {},
-        progress=progress,
-    )
-    run.notes += notes
-    with run.watching():
-        answer = family.solve(problem, model, chosen, run, start)
-        return family.certify(answer, run.finish())
+    options = {name: _plain(value) for name, value in (options or {}).items()}
+    spent = time.perf_counter() - began
+
+    def attempt(name: str) -> Result:
+        nonlocal spent
+        chosen = find_solver(name)
+        _check_applies(chosen, problem, model, options)
+        run = Run(
+            chosen.name,
+            float(gap or chosen.gap),
+            float(time_limit or inf),
+            max_iterations or (inf if time_limit else chosen.max_iterations),
+            int(threads or available_cores()),
+            options,
+            progress=progress,
+        )
+        run.notes += notes
+        run.discount(-spent)
+        with run.watching():
+            try:
+                answer = family.solve(problem, model, chosen, run, start)
+            finally:
+                spent = run.seconds
+            return family.certify(answer, run.finish())
+
+    if solver != "auto":
+        return attempt(solver)
+    choices = family.choose_solvers(problem, model, model is not None or bool(options))
+    # Options are in one solver's own words.
+    return _first_that_succeeds(choices[: 1 if options else None], attempt, model, notes)
+
+
+def _first_that_succeeds(
+    choices: list[tuple[str, str]], attempt: Callable[[str], Result], model: Any, notes: list[str]
+) -> Result:
+    """If none does, the result with the least gap; if all refuse, the first refusal."""
+    results, refusals, first = [], [], len(notes)
+    for name, reason in choices:
+        notes.append(f"auto chose {name}: {reason}")
+        try:
+            result = attempt(name)
+        except SolverError as error:
+            refusals.append(error)
+            notes.append(f"{name} could not be used: {error}")
+            continue
+        if result.summary["status"] != NOT_CONVERGED:
+            return result
+        results.append((result, len(notes), model.pigou.save() if model is not None else None))
+        notes.append(f"{name} fell short: {result.summary['message']}")
+        if result._record.limit_reached:
+            break
+    if not results:
+        raise refusals[0]
+    best, told, saved = min(results, key=lambda each: each[0].summary["gap"])
+    if len(notes) > first + 2:
+        best.summary["notes"] += notes[told:]
+        if model is not None:
+            model.pigou.restore(saved)
+    return best
+
+
+def _check_applies(solver: Solver, problem: Problem, model: Any, options: dict[str, Any]) -> None:
+    if solver.takes == "model":
+        return
+    if problem.task not in solver.tasks:
+        others = ", ".join(solvers_for(problem.task))
+        raise SolverError(f"{solver.name} does not apply to this problem; use one of: {others}")
+    if options and solver.built_in:
+        raise InputError(f"{solver.name} takes no options")
+    if model is not None and (edit := model.pigou.edits().description):
+        raise EditError(f"{solver.name} would ignore {edit}; solve this model with ipopt or highs")
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy number as the plain one that a solver's interface takes."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def export(model: "Problem | ConcreteModel", path: str | PathLike[str]) -> None:

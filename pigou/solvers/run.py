@@ -128,6 +128,13 @@ class Run:
             self._logged = seconds
             self._console.print(line)
 
+    def note(self, message: str) -> None:
+        """Add to the result's notes, once."""
+        if self.outer:
+            self.outer.note(message)
+        elif message not in self.notes:
+            self.notes.append(message)
+
     def announce(self, message: str) -> None:
         if self.outer:
             self.outer.announce(message)

@@ -9,6 +9,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
 from pigou.data.errors import SolverError
+from pigou.solvers.backends.values import without
 from pigou.solvers.run import INFEASIBLE, SOLVED, Run
 
 
@@ -19,14 +20,21 @@ def solve_with_pyomo(name: str, model: Any, run: Run) -> str:
         arguments["timelimit"] = max(1, ceil(run.seconds_left))
     if run.options:
         arguments["options"] = dict(run.options)
+    whole = any(
+        not (each.fixed or each.is_continuous()) for each in model.component_data_objects(pyo.Var)
+    )
     try:
-        results = solver.solve(model, **arguments)
-        condition = results.solver.termination_condition
-        if condition == TerminationCondition.infeasible:
-            return INFEASIBLE
-        if len(results.solution):
-            with LoggingIntercept(level=logging.ERROR):
-                model.solutions.load_from(results)
+        # An integer program has no duals, and asking for them is an error.
+        with without([model.dual] if whole and model.component("dual") is not None else []):
+            results = solver.solve(model, **arguments)
+            condition = results.solver.termination_condition
+            if condition == TerminationCondition.infeasible:
+                return INFEASIBLE
+            if len(results.solution):
+                with LoggingIntercept(level=logging.ERROR):
+                    model.solutions.load_from(results)
+                # They refer to components that may be gone by the time the model is cloned.
+                model.solutions.clear()
     except Exception as error:  # each interface has its own exceptions
         raise SolverError(f"pyomo:{name} could not solve this model: {error}") from error
     return SOLVED if pyo.check_optimal_termination(results) else f"{name} stopped: {condition}"

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
-from pigou.solvers.backends.values import active_objective, amended
+from pigou.solvers.backends.values import active_objective, amended, without
 from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
 
 UNMET = "the complementarity conditions could not be met"
@@ -27,14 +27,8 @@ def penalised(model: Any, penalty: float, scale: float = 1.0) -> Iterator[None]:
     objective = active_objective(model)
     conditions = list(model.component_objects(Complementarity, active=True))
     total = (int(objective.sense) * objective.expr + penalty * products(model)) / scale
-    try:
-        for each in conditions:
-            each.deactivate()
-        with amended(model, minimise=total):
-            yield
-    finally:
-        for each in conditions:
-            each.activate()
+    with without(conditions), amended(model, minimise=total):
+        yield
 
 
 def solve_with_penalties(

@@ -1,8 +1,10 @@
 """Ipopt, through cyipopt where it is installed and through CasADi where it is not."""
 
+from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from math import inf
+from pathlib import Path
 from typing import Any
 
 import casadi
@@ -23,6 +25,8 @@ from pigou.solvers.run import INFEASIBLE, SOLVED, Run
 Answer = tuple[str, Floats, Floats]  # outcome, variables, Ipopt's multipliers
 # Functions are evaluated this far above a bound of zero, where a curvature may be infinite.
 INSIDE = 1e-30
+OPTION_FILE = "ipopt.opt"
+INVALID_OPTION = -12
 
 
 def solve_with_ipopt(model: Any, run: Run) -> str:
@@ -55,7 +59,13 @@ def _options(run: Run) -> dict[str, Any]:
         # Relaxed bounds let flows go negative, where fractional powers are undefined.
         "bound_relax_factor": 0.0,
         "check_derivatives_for_naninf": "yes",
+        "option_file_name": "",
     }
+    if "option_file_name" not in run.options and Path(OPTION_FILE).exists():
+        run.note(
+            f"{OPTION_FILE} in the working folder is not read; to use it, pass "
+            f"options={{'option_file_name': '{OPTION_FILE}'}}"
+        )
     if run.time_limit < inf:
         options["max_wall_time"] = max(run.seconds_left, 1e-3)
     return options | dict(run.options)
@@ -177,7 +187,7 @@ class _Callbacks:
 
     def intermediate(self, _mode: int, iteration: int, *_: Any) -> bool:
         self.run.show(f"round {len(self.run.history) + 1}, Ipopt iteration {iteration}")
-        return not self.run.interrupted
+        return not self.run.interrupted and self.run.seconds_left > 0
 
 
 def _by_cyipopt(nlp: Nlp, options: dict[str, Any], run: Run) -> Answer:
@@ -193,14 +203,23 @@ def _by_cyipopt(nlp: Nlp, options: dict[str, Any], run: Run) -> Answer:
         cu=nlp.row_upper,
     )
     for name, value in options.items():
-        try:
-            problem.add_option(name, value)
-        except TypeError:
-            raise SolverError(f"Ipopt does not accept the option {name}={value!r}") from None
+        _set_option(problem, name, value)
     x, info = problem.solve(nlp.start)
     said = info["status_msg"].decode().partition(". ")[0].rstrip(".")
-    outcome = {0: SOLVED, 1: SOLVED, 2: INFEASIBLE}.get(info["status"], f"Ipopt stopped: {said}")
+    if info["status"] == INVALID_OPTION:
+        raise SolverError(f"Ipopt cannot run with the options {dict(run.options)}")
+    outcome = {0: SOLVED, 1: SOLVED, 2: INFEASIBLE}.get(
+        info["status"], f"Ipopt stopped: {said if run.seconds_left else 'out of time'}"
+    )
     return outcome, x, info["mult_g"]
+
+
+def _set_option(problem: Any, name: str, value: Any) -> None:
+    """Ipopt refuses a whole number where it expects a real one."""
+    for each in (value, float(value)) if isinstance(value, int) else (value,):
+        with suppress(TypeError):
+            return problem.add_option(name, each)
+    raise SolverError(f"Ipopt does not accept the option {name}={value!r}")
 
 
 def _by_casadi(nlp: Nlp, options: dict[str, Any], run: Run) -> Answer:

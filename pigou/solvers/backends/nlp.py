@@ -17,9 +17,18 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats, Mask
 from pigou.data.errors import SolverError
+from pigou.solvers.backends.functions import not_smooth
+from pigou.solvers.backends.values import without
 
-# The NL format's codes for what CasADi cannot read.
-OPERATORS = {"35": "Expr_if", "21": "a logical test", "22": "a comparison", "23": "a comparison"}
+# The NL format's codes for what jumps, and so has no useful derivative.
+OPERATORS = {
+    "35": "Expr_if",
+    "21": "a logical test",
+    "22": "a comparison",
+    "23": "a comparison",
+    "13": "floor",
+    "14": "ceil",
+}
 
 
 class TriviallyInfeasibleError(Exception):
@@ -137,9 +146,15 @@ def _write(model: Any) -> tuple[str, Any]:
         raise SolverError(f"'{constraint.name}' is an SOS constraint, which this back end lacks")
     text = io.StringIO()
     try:
-        info = NLWriter().write(
-            model, text, linear_presolve=False, export_defined_variables=False, scale_model=False
-        )
+        # Suffixes are advice to other solvers, and CasADi cannot read them.
+        with without(model.component_objects(pyo.Suffix, active=True)):
+            info = NLWriter().write(
+                model,
+                text,
+                linear_presolve=False,
+                export_defined_variables=False,
+                scale_model=False,
+            )
     except InfeasibleConstraintException as error:
         raise TriviallyInfeasibleError(str(error)) from None
     except (ValueError, ArithmeticError, PyomoException) as error:
@@ -150,6 +165,9 @@ def _write(model: Any) -> tuple[str, Any]:
 
 
 def _read(text: str) -> Any:
+    for code, name in OPERATORS.items():
+        if f"\no{code}\n" in text:
+            raise not_smooth(name)
     builder = casadi.NlpBuilder()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.nl"
@@ -157,12 +175,7 @@ def _read(text: str) -> Any:
         try:
             builder.import_nl(str(path))
         except RuntimeError as error:
-            found = [name for code, name in OPERATORS.items() if f"\no{code}\n" in text]
-            what = found[0] if found else str(error).splitlines()[-1].rpartition(": ")[2]
-            raise SolverError(
-                f"the model holds an expression that cannot be differentiated ({what}); "
-                "use arithmetic, powers, exp, log, sqrt and trigonometric functions"
-            ) from None
+            raise not_smooth(str(error).splitlines()[-1].rpartition(": ")[2]) from None
     return builder
 
 

@@ -62,3 +62,16 @@ def amended(
             for row in block.component_data_objects(pyo.Constraint):
                 model.dual.pop(row, None)
         model.del_component(block)
+
+
+@contextmanager
+def without(components: Iterable[Any]) -> Iterator[None]:
+    """For a while, deactivate those of these components that are active."""
+    active = [each for each in components if each.active]
+    try:
+        for each in active:
+            each.deactivate()
+        yield
+    finally:
+        for each in active:
+            each.activate()

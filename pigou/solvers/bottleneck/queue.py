@@ -33,10 +33,12 @@ def formulations(problem: BottleneckProblem) -> tuple[str, ...]:
     return ("stretches",)
 
 
-def choose_solver(problem: BottleneckProblem, model: Any, wants_model: bool) -> tuple[str, str]:
+def choose_solvers(
+    problem: BottleneckProblem, model: Any, wants_model: bool
+) -> list[tuple[str, str]]:
     if wants_model:
-        return "ipopt", "it solves the Pyomo model with any edits"
-    return "first-order", "there is nothing to design"
+        return [("ipopt", "it solves the Pyomo model with any edits")]
+    return [("first-order", "there is nothing to design")]
 
 
 def build(problem: BottleneckProblem, formulation: str, run: Run) -> Any:

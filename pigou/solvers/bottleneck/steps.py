@@ -31,10 +31,12 @@ def formulations(problem: BottleneckProblem) -> tuple[str, ...]:
     return ("milp",) if problem.pricing.on_the_clock else ("nlp", "milp")
 
 
-def choose_solver(problem: BottleneckProblem, model: Any, wants_model: bool) -> tuple[str, str]:
+def choose_solvers(
+    problem: BottleneckProblem, model: Any, wants_model: bool
+) -> list[tuple[str, str]]:
     if problem.pricing.on_the_clock or (model is not None and model.pigou.steps is None):
-        return "highs", "the steps are whole choices"
-    return "ipopt", "it solves the Pyomo model with any edits"
+        return [("highs", "the steps are whole choices")]
+    return [("ipopt", "it solves the Pyomo model with any edits")]
 
 
 def build(problem: BottleneckProblem, formulation: str, run: Run) -> Any:

@@ -31,10 +31,12 @@ def formulations(problem: CorridorProblem) -> tuple[str, ...]:
     return ("convex", "stretches") if problem.is_convex else ("stretches",)
 
 
-def choose_solver(problem: CorridorProblem, model: Any, wants_model: bool) -> tuple[str, str]:
+def choose_solvers(
+    problem: CorridorProblem, model: Any, wants_model: bool
+) -> list[tuple[str, str]]:
     if wants_model:
-        return "ipopt", "it solves the Pyomo model with any edits"
-    return "newton", "it is the fastest"
+        return [("ipopt", "it solves the Pyomo model with any edits")]
+    return [("newton", "it is the fastest")]
 
 
 def build(problem: CorridorProblem, formulation: str, run: Run) -> Any:

@@ -34,8 +34,8 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
     return ("milp",) if problem.scheme == "min_booths" else ("lp",)
 
 
-def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tuple[str, str]:
-    return "highs", "the model is linear"
+def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
+    return [("highs", "the model is linear")]
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:

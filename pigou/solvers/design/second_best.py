@@ -77,12 +77,12 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
     return ("mpec",)
 
 
-def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tuple[str, str]:
+def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
     if wants_model:
-        return "ipopt", "it solves the Pyomo model with any edits"
+        return [("ipopt", "it solves the Pyomo model with any edits")]
     if origin_links(problem) <= SMALL:
-        return "ipopt", "the problem is small"
-    return "paths", "the network is too large for a program with equilibrium constraints"
+        return [("ipopt", "the problem is small")]
+    return [("paths", "the network is too large for a program with equilibrium constraints")]
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:

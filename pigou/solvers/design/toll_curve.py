@@ -92,10 +92,10 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
     return (*["lp"] * bool(problem.demand.elastic.all()), "milp", "lpcc", "least_revenue")
 
 
-def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tuple[str, str]:
+def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
     if model is not None and model.pigou.formulation == "lpcc":
-        return "ipopt", "the model has complementarity conditions"
-    return "highs", "it can prove whether a curve exists"
+        return [("ipopt", "the model has complementarity conditions")]
+    return [("highs", "it can prove whether a curve exists")]
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:

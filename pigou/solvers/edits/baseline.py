@@ -11,6 +11,7 @@ from pyomo.core.expr.numvalue import is_constant
 from pyomo.mpec import Complementarity
 
 from pigou.data.errors import EditError
+from pigou.solvers.backends.values import restore, snapshot
 
 # Components that state nothing about the solution by themselves.
 INERT = (
@@ -146,6 +147,15 @@ class Attachment:
 
     def edits(self) -> Edits:
         return self.baseline.edits(self.model)
+
+    def save(self) -> Any:
+        """The solution that the model holds now."""
+        return snapshot(self.model), list(self.model.dual.items())
+
+    def restore(self, saved: Any) -> None:
+        restore(saved[0])
+        self.model.dual.clear()
+        self.model.dual.update(each for each in saved[1] if each[0].model() is self.model)
 
     def read_parameters(self) -> Any:
         """The problem, in line with the model's mutable parameters."""

@@ -21,14 +21,14 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
     return ("path", "link") if problem.is_additive else ("path",)
 
 
-def choose_solver(problem: NetworkProblem, model: Any, wants_model: bool) -> tuple[str, str]:
+def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
     if model is not None and model.pigou.edits().integers:
-        return "highs", "the model has integer variables"
+        return [("highs", "the model has integer variables")]
     if wants_model:
-        return "ipopt", "it solves the Pyomo model with any edits"
+        return [("ipopt", "it solves the Pyomo model with any edits")]
     if len(problem.demand) <= SMALL:
-        return "ipopt", "the problem is small"
-    return "paths", f"there are {len(problem.demand):,} OD pairs to route"
+        return [("ipopt", "the problem is small")]
+    return [("paths", f"there are {len(problem.demand):,} OD pairs to route")]
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
