@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CONVERGED, NOT_CONVERGED, INFEASIBLE = "converged", "not_converged", "infeasible"
+# What a certificate shows: an equilibrium, or only the optimum of a model as it stands.
+EQUILIBRIUM, OPTIMALITY = "equilibrium", "optimality"
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,14 @@ class Result:
         return summary_html(self)
 
     def _verdict(
-        self, gap: float, *, feasible: bool, stopped: str | None, unproven: bool = False
+        self,
+        gap: float,
+        *,
+        feasible: bool,
+        stopped: str | None,
+        unproven: bool = False,
+        certified: str = EQUILIBRIUM,
+        conflicts: Iterable[str] = (),
     ) -> dict[str, Any]:
         """The summary's entries on how the solve ended. Only the certificate grants `converged`."""
         record = self._record
@@ -167,6 +176,8 @@ class Result:
         return {
             "status": status,
             "message": message,
+            "certified": certified if status == CONVERGED else None,
+            **({} if feasible else {"conflicts": list(conflicts)}),
             "solver": record.solver,
             "gap": gap,
             "target_gap": record.target_gap,

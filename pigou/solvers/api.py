@@ -42,9 +42,9 @@ class Family(Protocol[Kind, Answer]):
         """Check the answer, whoever found it, and give the verdict."""
 
 
-def family_of(problem: Problem) -> Family[Any, Any]:
+def family_of(task: str) -> Family[Any, Any]:
     """The list of families. Each is imported only for its own problems."""
-    match problem.task:
+    match task:
         case "equilibrium":
             from pigou.solvers.network import equilibrium
 
@@ -73,7 +73,7 @@ def family_of(problem: Problem) -> Family[Any, Any]:
             from pigou.solvers.bottleneck import steps
 
             return steps
-    raise SolverError(f"no family of problems has the task '{problem.task}'")
+    raise SolverError(f"no family of problems has the task '{task}'")
 
 
 def build(
@@ -86,7 +86,7 @@ def build(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"build takes a problem from pigou.load, not {type(problem).__name__}")
-    family = family_of(problem)
+    family = family_of(problem.task)
     known = family.formulations(problem)
     if formulation not in (None, *known):
         choices = " or ".join(map(repr, known))
@@ -133,7 +133,7 @@ def solve(
             )
         model.pigou.edits()
         problem = model.pigou.read_parameters()
-    family, notes = family_of(problem), list(problem.notes)
+    family, notes = family_of((problem if model is None else model.pigou).task), list(problem.notes)
     options = {name: _plain(value) for name, value in (options or {}).items()}
     spent = time.perf_counter() - began
 

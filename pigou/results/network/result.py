@@ -1,6 +1,6 @@
 """The result of any network problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from pigou.results.network import analysis, tables
 from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.measures import Measures
 from pigou.results.output.writers import TABLES
-from pigou.results.result import Record, Result, SelectLink
+from pigou.results.result import EQUILIBRIUM, Record, Result, SelectLink
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,8 @@ class Answer:
     objective: float | None = None  # if an edit changed it
     stopped: str | None = None  # why the solver gave up
     unproven: bool = False  # whether it fell short in a way that the certificate cannot see
+    certified: str = EQUILIBRIUM
+    conflicts: Sequence[str] = ()  # the user's constraints, if they cannot hold together
 
 
 class NetworkResult(Result):
@@ -64,6 +66,8 @@ class NetworkResult(Result):
                 feasible=answer.flows is not None,
                 stopped=answer.stopped,
                 unproven=answer.unproven,
+                certified=answer.certified,
+                conflicts=answer.conflicts,
             ),
             "objective": measures.objective
             if answer.objective is None

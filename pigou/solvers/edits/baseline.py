@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
@@ -24,6 +25,7 @@ INERT = (
     pyo.Suffix,
     pyo.Var,
 )
+NOT_TRACKED = (pyo.Objective, pyo.Suffix)
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,15 @@ class Edits:
     objective_changed: bool
     constraints: list[Any]  # the user's own
     restricted: list[Any]  # built-in variables that are fixed, bounded or made integer
-    variables: Any  # every variable in the user's constraints, and the restricted ones
-    added_variables: list[Any]  # the user's own, where the objective or a constraint uses them
+    rewritten: list[Any]  # built-in expressions that are meant to be
+    structural: str | None  # in words, the first edit that calls for the model as it stands
+    baseline: "Baseline"
 
     @property
     def description(self) -> str | None:
-        """The first edit, in words, or None if there is none."""
+        """The first edit, in words, or None if there is none. A problem can hold `rewritten`."""
+        if self.structural:
+            return self.structural
         if self.objective_changed:
             return "a changed objective"
         if self.constraints:
@@ -45,6 +50,24 @@ class Edits:
         if self.restricted:
             return f"a restriction on '{self.restricted[0].name}'"
         return None
+
+    @cached_property
+    def variables(self) -> Any:
+        """Every variable in the user's constraints, and the restricted ones."""
+        variables = ComponentSet(self.restricted)
+        for constraint in self.constraints:
+            variables.update(identify_variables(constraint.expr))
+        return variables
+
+    @cached_property
+    def added_variables(self) -> list[Any]:
+        """The user's own, where the objective or a constraint uses them."""
+        if not self.baseline.has_added_variables:
+            return []
+        used = ComponentSet(self.variables)
+        if self.objective_changed:
+            used.update(identify_variables(self.objective.expr))
+        return [each for each in used if not self.baseline.owns(each)]
 
     @property
     def integers(self) -> list[Any]:
@@ -55,26 +78,37 @@ class Edits:
 class Baseline:
     """A model as pigou left it. Expressions are immutable, so identity shows any change."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, rewritable: Iterable[str] = ()) -> None:
+        self.model, self.rewritable = model, tuple(rewritable)
         (self.objective,) = model.component_data_objects(pyo.Objective)
         self.objective_expression, self.sense = self.objective.expr, self.objective.sense
-        self.components = {
-            each.local_name: each
-            for each in model.component_objects(descend_into=False)
-            if each.ctype not in (pyo.Objective, pyo.Suffix)
-        }
+        self.components: dict[str, Any] = {}
+        self.sizes: dict[str, int] = {}
         self.expressions: dict[str, dict[Any, Any]] = {}
+        self.parameters: dict[str, dict[Any, Any]] = {}
         self.bounds: dict[str, dict[Any, tuple[Any, Any]]] = {}
         self.states: dict[str, dict[Any, tuple[Any, ...]]] = {}
-        self.accept(self.components)
+        self.adopt(each for each in _present(model) if each.ctype not in NOT_TRACKED)
+
+    def adopt(self, components: Iterable[Any]) -> None:
+        """Count these components as built in, as they are now."""
+        new = {each.local_name: each for each in components}
+        self.components |= new
+        self._record(new)
 
     def accept(self, names: Iterable[str]) -> None:
-        """Take the present state of these components as the baseline."""
+        """Take the present state of these components, and every size, as the baseline."""
         self.sizes = {name: len(each) for name, each in self.components.items()}
+        self._record(names)
+
+    def _record(self, names: Iterable[str]) -> None:
         for name in names:
             component = self.components[name]
+            self.sizes[name] = len(component)
             if component.ctype in (pyo.Constraint, pyo.Expression):
-                self.expressions[name] = {key: each.expr for key, each in component.items()}
+                self.expressions[name] = {key: _written(each) for key, each in component.items()}
+            elif component.ctype is pyo.Param and component.mutable:
+                self.parameters[name] = component.extract_values_sparse()
             elif component.ctype is pyo.Var:
                 self.bounds[name] = {key: _bounds(each) for key, each in component.items()}
                 self.states[name] = {key: _state(each) for key, each in component.items()}
@@ -85,68 +119,142 @@ class Baseline:
             component = block.parent_component()
         return self.components.get(component.local_name) is component
 
+    @property
+    def has_added_variables(self) -> bool:
+        return any(each.ctype is pyo.Var for each in self._added())
+
     def edits(self, model: Any) -> Edits:
-        self._refuse_changed_structure(model)
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1:
+        added = self._added()
+        objectives = [
+            each
+            for component in (self.objective.parent_component(), *added)
+            if component.ctype is pyo.Objective and component.model() is model
+            for each in component.values()
+            if each.active
+        ]
+        if len(objectives := list(ComponentSet(objectives))) != 1:
             names = ", ".join(each.name for each in objectives) or "none"
             raise EditError(f"the model needs exactly one active objective, but has: {names}")
         (objective,) = objectives
-        changed = objective.expr is not self.objective_expression or objective.sense != self.sense
         constraints = [
             constraint
-            for component in model.component_objects(pyo.Constraint, active=True)
-            if not self.owns(component)
+            for component in added
+            if component.ctype is pyo.Constraint
             for constraint in component.values()
             if constraint.active
         ]
-        restricted = [
-            variable
-            for name, bounds in self.bounds.items()
-            for key, variable in self.components[name].items()
-            if _state(variable) != self.states[name][key]
-            or not _same(_bounds(variable), bounds[key])
+        faults = [self._fault(name) for name in self.components] + [
+            f"the {each.ctype.__name__} '{each.name}'"
+            for each in added
+            if each.ctype not in (*INERT, pyo.Constraint, pyo.Objective)
         ]
-        variables = ComponentSet(restricted)
-        for constraint in constraints:
-            variables.update(identify_variables(constraint.expr))
-        used = ComponentSet(variables)
-        if changed:
-            used.update(identify_variables(objective.expr))
-        added = [each for each in used if not self.owns(each)]
-        return Edits(objective, changed, constraints, restricted, variables, added)
+        return Edits(
+            objective,
+            objective.expr is not self.objective_expression or objective.sense != self.sense,
+            constraints,
+            [each for name in self.bounds if self._stands(name) for each in self._restricted(name)],
+            [each for name in self.rewritable for each in self.rewritten(name)],
+            next(filter(None, faults), None),
+            self,
+        )
 
-    def _refuse_changed_structure(self, model: Any) -> None:
-        advice = "add constraints or objective terms, or change the problem and build again"
+    def changes(self, model: Any) -> dict[str, str]:
+        """By component: "added", "edited", "deactivated", "replaced" or "removed"."""
+        changes = {each.name: "added" for each in self._added(None) if each.name != "dual"}
         for name, component in self.components.items():
-            if model.component(name) is not component or len(component) != self.sizes[name]:
-                raise EditError(f"'{name}' was removed, replaced or resized; {advice}")
-            for key, expression in self.expressions.get(name, {}).items():
-                item = component[key]
-                if not (_same((item.expr,), (expression,)) and item.active):
-                    raise EditError(f"'{item.name}' defines the model and must stay; {advice}")
-            if component.ctype is Complementarity and not all(c.active for c in component.values()):
-                raise EditError(f"'{name}' defines the model and must stay; {advice}")
-        for component in model.component_objects(active=True):
-            plain = component.ctype in (*INERT, pyo.Constraint, pyo.Objective)
-            if not (plain or self.owns(component)):
-                raise EditError(
-                    f"'{component.name}' is a {component.ctype.__name__}, which pigou cannot "
-                    "price; turn it into plain constraints first"
-                )
+            if not self._stands(name):
+                changes[name] = "removed" if model.component(name) is None else "replaced"
+            elif self._inactive(name):
+                changes[name] = "deactivated"
+            elif (
+                len(component) != self.sizes[name]
+                or self.rewritten(name)
+                or self._restricted(name)
+                or (name in self.parameters and self._moved(name))
+            ):
+                changes[name] = "edited"
+        goal = self.objective
+        if goal.model() is model:
+            changes.pop(goal.name, None)
+            if not goal.active:
+                changes[goal.name] = "deactivated"
+            elif goal.expr is not self.objective_expression or goal.sense != self.sense:
+                changes[goal.name] = "edited"
+        return changes
+
+    def rewritten(self, name: str) -> list[Any]:
+        """The members of a built-in constraint or expression that are not as they were."""
+        if name not in self.expressions or not self._stands(name):
+            return []
+        former = self.expressions[name]
+        return [
+            each
+            for key, each in self.components[name].items()
+            if (now := _written(each)) is not (was := former.get(key)) and not _same([now], [was])
+        ]
+
+    def _added(self, active: bool | None = True) -> list[Any]:
+        """The user's components, in blocks of their own too."""
+        added = []
+        for each in _present(self.model, active):
+            if self.components.get(each.local_name) is not each:
+                added.append(each)
+                for block in each.values() if each.ctype is pyo.Block else ():
+                    added += block.component_objects(active=active)
+        return added
+
+    def _stands(self, name: str) -> bool:
+        return self.components[name].parent_block() is self.model
+
+    def _inactive(self, name: str) -> list[Any]:
+        component = self.components[name]
+        if component.ctype not in (pyo.Constraint, Complementarity):
+            return []
+        return [each for each in component.values() if not each.active]
+
+    def _moved(self, name: str) -> bool:
+        return bool(self.components[name].extract_values_sparse() != self.parameters[name])
+
+    def _restricted(self, name: str) -> list[Any]:
+        if name not in self.bounds:
+            return []
+        bounds, states = self.bounds[name], self.states[name]
+        return [
+            variable
+            for key, variable in self.components[name].items()
+            if key in states
+            and (_state(variable) != states[key] or not _same(_bounds(variable), bounds[key]))
+        ]
+
+    def _fault(self, name: str) -> str | None:
+        if not self._stands(name) or len(self.components[name]) != self.sizes[name]:
+            return f"the removed, replaced or resized '{name}'"
+        if inactive := self._inactive(name):
+            return f"the deactivated '{inactive[0].name}'"
+        if name not in self.rewritable and (rewritten := self.rewritten(name)):
+            return f"the rewritten '{rewritten[0].name}'"
+        return None
 
 
 class Attachment:
     """What pigou keeps on a model, as `model.pigou`, so that a clone of the model has its own."""
 
+    # Built-in expressions that the family follows when they are rewritten.
+    REWRITABLE: tuple[str, ...] = ()
+
     def __init__(self, model: Any, problem: Any) -> None:
         self.model, self.problem = model, problem
-        self.baseline = Baseline(model)
+        self.task: str = problem.task  # names the family that solves the model
+        self.baseline = Baseline(model, self.REWRITABLE)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         model.pigou = self
 
     def edits(self) -> Edits:
         return self.baseline.edits(self.model)
+
+    def complete(self) -> str | None:
+        """Ready the model for another solver. Returns what its reader must know, if anything."""
+        return None
 
     def save(self) -> Any:
         """The solution that the model holds now."""
@@ -162,6 +270,16 @@ class Attachment:
         return self.problem
 
 
+def _present(model: Any, active: bool | None = None) -> list[Any]:
+    """A model's own components, without asking for any that it makes on first use."""
+    return list(model.component_map(active=active).values())
+
+
+def _written(item: Any) -> Any:
+    """An expression as it was set. One that is made on first use need not be made for this."""
+    return item.written if hasattr(item, "written") else item.expr
+
+
 def _bounds(variable: Any) -> tuple[Any, Any]:
     return variable.lower, variable.upper
 
@@ -170,7 +288,7 @@ def _state(variable: Any) -> tuple[Any, ...]:
     return variable.is_continuous(), variable.value if variable.fixed else None
 
 
-def _same(one: tuple[Any, ...], other: tuple[Any, ...]) -> bool:
+def _same(one: Iterable[Any], other: Iterable[Any]) -> bool:
     return all(
         a is b or (is_constant(a) and is_constant(b) and pyo.value(a, False) == pyo.value(b, False))
         for a, b in zip(one, other, strict=True)

@@ -27,6 +27,7 @@ class Restated:
         self.bounded = [(each, each.lower, each.upper) for each in edits.restricted]
 
         block.restrictions = pyo.ConstraintList()
+        self.restricts: list[Any] = []  # the variable of each such row
         for variable, lower, upper in self.bounded:
             if variable.fixed:
                 block.restrictions.add(variable == variable.value)
@@ -35,9 +36,15 @@ class Restated:
                 block.restrictions.add(variable >= lower)
             if upper is not None and upper is not own[1]:
                 block.restrictions.add(variable <= upper)
+            self.restricts += [variable] * (len(block.restrictions) - len(self.restricts))
             variable.unfix()
             variable.lower, variable.upper = own
         self.rows = [*edits.constraints, *block.restrictions.values()]
+
+    def name(self, row: Any) -> str:
+        """Of the user's constraint, or of the variable that they restricted."""
+        ours = row.parent_component() is self.block.restrictions
+        return str((self.restricts[row.index() - 1] if ours else row).name)
 
     def __enter__(self) -> Any:
         return self

@@ -44,6 +44,8 @@ class Workspace(Attachment):
 
     def edits(self) -> Edits:
         edits = self.baseline.edits(self.model)
+        if edits.structural:
+            raise EditError(f"pigou cannot price {edits.structural}")
         used = list(edits.variables)
         # Otherwise the objective itself holds path flows, and `shadow_prices` checks the change.
         if edits.objective_changed and self.problem.is_additive:
