@@ -129,7 +129,8 @@ class Columns:
     def words(self, name: str, known: Collection[str], default: str) -> np.ndarray:
         if name not in self:
             return np.full(len(self), default)
-        words = self.table.frame[name].astype(str).str.strip().str.lower().to_numpy(dtype=str)
+        codes, distinct = pd.factorize(self.table.frame[name].astype(str))
+        words = np.array([*(str(as_id(each)).lower() for each in distinct), default])[codes]
         words = np.where(self.blank(name), default, words)
         self.reject(
             ~np.isin(words, list(known)),
@@ -137,6 +138,15 @@ class Columns:
             lambda cell: f"'{cell}' is unknown{suggestion(cell, known)}",
         )
         return words
+
+    def numeric(self, name: str) -> Floats | None:
+        """The column, if it holds numbers and perhaps empty cells, but nothing else."""
+        cells, blank = self.table.frame[name].to_numpy(), self.blank(name)
+        if blank.all() or np.isnan(numbers.parse(cells[~blank][:20], self.table.decimal)).any():
+            return None
+        values = np.full(len(self), np.nan)
+        values[~blank] = numbers.parse(cells[~blank], self.table.decimal)
+        return values if np.isfinite(values[~blank]).all() else None
 
     def numbers(
         self,

@@ -3,13 +3,15 @@
 Each formula is written once, for NumPy arrays and Pyomo expressions alike.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.data.arrays import Floats, Ints
+from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.network.formula import Formula
+from pigou.data.network.own_delay import OwnDelay
 
 MAX_DEGREE = 6
 # A power below 1 has an infinite slope at zero flow, so slopes are taken no nearer than this.
@@ -151,8 +153,9 @@ class Polynomial:
         return [(n, a) for n, a in enumerate(self.coefficients, start=1) if np.any(a)]
 
 
-Delay = Bpr | Conical | Akcelik | Polynomial
-FORMS: dict[str, type[Delay]] = {
+BuiltIn = Bpr | Conical | Akcelik | Polynomial
+Delay = BuiltIn | OwnDelay
+FORMS: dict[str, type[BuiltIn]] = {
     "bpr": Bpr,
     "conical": Conical,
     "akcelik": Akcelik,
@@ -165,29 +168,67 @@ class Delays:
     """Every link's delay function. Parameters and flows have the axes (period, link)."""
 
     form: np.ndarray
-    parameters: dict[str, Floats]
+    parameters: dict[str, Floats]  # of the built-in forms, and the columns that formulas name
+    formulas: dict[str, Formula] = field(default_factory=dict)
 
     @cached_property
-    def groups(self) -> list[tuple[Ints, Delay]]:
-        """The links of each form, with one function that serves them all at once."""
-        groups: list[tuple[Ints, Delay]] = []
-        for name in np.unique(self.form):
+    def own(self) -> Mask:
+        """The links whose function is the user's own."""
+        return np.isin(self.form, list(self.formulas))
+
+    def uses(self, parameter: str) -> Mask:
+        """The links whose time depends on a parameter."""
+        names = {name: [each.name for each in fields(form)] for name, form in FORMS.items()}
+        names |= {name: formula.names for name, formula in self.formulas.items()}
+        return np.isin(self.form, [name for name, used in names.items() if parameter in used])
+
+    def with_parameters(self, changed: dict[str, Floats]) -> "Delays":
+        return replace(self, parameters=self.parameters | changed)
+
+    @cached_property
+    def flow_limit(self) -> Floats:
+        """The flow at which time becomes infinite: a formula's first pole, if it has one."""
+        limit = np.full(self.parameters["free_flow_time"].shape, np.inf)
+        for links, delay in self.own_groups:
+            limit[:, links] = delay.limit
+        return limit
+
+    @cached_property
+    def own_groups(self) -> list[tuple[Ints, OwnDelay]]:
+        """As `groups`, for the user's own functions."""
+        groups: list[tuple[Ints, OwnDelay]] = []
+        for name, formula in self.formulas.items():
+            links = np.flatnonzero(self.form == name)
+            columns = {
+                each: self.parameters[each][:, links] for each in formula.names if each != "flow"
+            }
+            groups.append((links, OwnDelay(formula, columns)))
+        return groups
+
+    @cached_property
+    def groups(self) -> list[tuple[Ints, BuiltIn]]:
+        """The links of each built-in form, with one function that serves them all at once."""
+        groups: list[tuple[Ints, BuiltIn]] = []
+        for name in np.unique(self.form[~self.own]):
             links = np.flatnonzero(self.form == name)
             form = FORMS[name]
             values = [self.parameters[each.name][..., links] for each in fields(form)]
             groups.append((links, form(*values)))
         return groups
 
-    def of_link(self, period: int, link: int, **symbols: Any) -> Delay:
+    def of_link(self, period: int, link: int, /, **symbols: Any) -> Delay:
         """One link's function, with some of its parameters replaced by symbols."""
+
+        def value(name: str) -> Any:
+            symbol = symbols.get(name)
+            return self.parameters[name][..., period, link].tolist() if symbol is None else symbol
+
+        if formula := self.formulas.get(self.form[link]):
+            return OwnDelay(
+                formula, {name: value(name) for name in formula.names if name != "flow"}
+            )
         form = FORMS[self.form[link]]
-        values = {
-            each.name: symbols[each.name]
-            if each.name in symbols
-            else self.parameters[each.name][..., period, link].tolist()
-            for each in fields(form)
-        }
-        delay = form(**values)
+        delay = form(*(value(each.name) for each in fields(form)))
         if isinstance(delay, Bpr) and not (delay.b and delay.power):
             return Polynomial(delay.free_flow_time * (1 + delay.b), [])
         return delay
@@ -203,6 +244,6 @@ class Delays:
 
     def _evaluate(self, method: str, flow: Floats) -> Floats:
         values = np.empty(flow.shape)
-        for links, delay in self.groups:
+        for links, delay in (*self.groups, *self.own_groups):
             values[:, links] = getattr(delay, method)(flow[:, links])
         return values

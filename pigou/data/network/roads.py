@@ -51,6 +51,7 @@ class Network:
     delays: Delays
     toll: Floats  # (period, link), money per vehicle
     preload: Floats  # (period, link), car equivalents
+    own_columns: dict[str, Floats]  # (period, link): the user's other numbers, NaN where empty
     through: Mask  # whether a path may cross each node
     coordinates: Floats  # (node, 2), NaN where unknown
     zones: pd.Series  # the position of each zone's node, by the zone's id

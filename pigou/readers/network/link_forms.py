@@ -68,7 +68,8 @@ def read_links(reading: Reading) -> Columns | None:
             reading.findings.note(
                 f"warning: {links.table.source}: column '{name}' is not used{hint}"
             )
-    return links if links.require("from_node", "to_node", "free_flow_time") else None
+    timed = () if section.delays else ("free_flow_time",)
+    return links if links.require("from_node", "to_node", *timed) else None
 
 
 def _is_folder(reading: Reading, path: Path) -> bool:

@@ -30,6 +30,12 @@ def _points(value: Any) -> Any:
     return value
 
 
+def _formula(value: Any) -> Any:
+    if not (isinstance(value, str) or callable(value)):
+        raise ValueError("expected a formula in quotes, or a function")
+    return value
+
+
 def _distinct(names: list[str]) -> list[str]:
     for name in names:
         if names.count(name) > 1:
@@ -55,6 +61,9 @@ class NetworkSection(Section):
     links: TableSource
     nodes: TableSource = None
     by_period: TableSource = None
+    delays: dict[
+        Annotated[Name, BeforeValidator(str)], Annotated[Any, AfterValidator(_formula)]
+    ] = Field(default_factory=dict)
     capacity_factor: FactorByPeriod = 1.0
     no_through_nodes: Ids = Field(default_factory=list)
     drop_unreachable: bool = False
