@@ -1,8 +1,7 @@
 """The commands. Each imports what it needs, so that `--help` is quick."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,9 +20,8 @@ from pigou.cli.options import (
     Threads,
     TimeLimit,
 )
+from pigou.cli.outcome import UNSOLVED, plain_errors, write_or_rescue
 from pigou.cli.printing import print_rows, print_summary, print_table
-
-UNSOLVED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
     help="Road pricing: equilibria and tolls, with a certificate.",
@@ -69,16 +67,13 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Solve a problem. Exit status: 0 solved, 1 not converged or infeasible, 2 bad input."""
-    with _plain_errors():
-        from pigou.results.output.writers import TABLES, check_folder
-        from pigou.results.result import check_formats
+    with plain_errors():
+        from pigou.results.output.formats import check_output
 
         problem = _load(files, example, settings)
-        kinds = check_formats(
-            [name for each in formats or [] for name in each.split(",")], problem.kind
-        )
+        kinds = [name.strip() for each in formats or [] for name in each.split(",")]
         if out:
-            check_folder(out, [f"{table}.csv" for table in TABLES[problem.kind]])
+            check_output(problem, out, kinds)
         elif kinds:
             raise pigou.InputError("--format needs --out")
         # A plug-in may print, and standard output is for the summary alone.
@@ -87,8 +82,7 @@ def solve(
             result = pigou.solve(problem, solver, threads=threads, **limits)  # type: ignore[arg-type]
         print_summary(result.summary, as_json)
         if out:
-            result.write(out, kinds)
-            print(f"Wrote {out}", file=sys.stderr)
+            write_or_rescue(result, out, kinds)
     if result.summary["status"] != "converged":
         raise typer.Exit(UNSOLVED)
 
@@ -98,7 +92,7 @@ def check(
     files: Files = None, example: Example = None, settings: Settings = None, as_json: AsJson = False
 ) -> None:
     """Validate and describe a problem without solving it."""
-    with _plain_errors():
+    with plain_errors():
         from pigou.cli.overview import describe
 
         print_summary(describe(_load(files, example, settings)), as_json)
@@ -125,15 +119,16 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Compare solvers on one problem, or policies against it."""
-    with _plain_errors():
+    with plain_errors():
         from pigou.readers.overrides import parse_override
-        from pigou.solvers.api import check_limits
+        from pigou.studies.compare import check_comparison_folder
 
         if bool(solvers) == bool(policies):
             raise pigou.InputError("give either --solvers or --policy")
         problem = _load(files, example, settings)
         limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
-        check_limits(**limits)
+        if out:
+            check_comparison_folder(out, problem, gains=not solvers)
         with redirect_stdout(sys.stderr):
             if solvers:
                 comparison = pigou.compare(problem, solvers, **limits)
@@ -145,7 +140,7 @@ def compare(
             print()
             print_table(comparison.gains, as_json)
         if out:
-            comparison.write(out)
+            write_or_rescue(comparison, out)
     solved = comparison.table["status"] == "converged"
     if not (solved.any() if solvers else solved.all()):
         raise typer.Exit(UNSOLVED)
@@ -171,7 +166,7 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Solve a grid of scenario values. Run it again to resume."""
-    with _plain_errors():
+    with plain_errors():
         from pigou.readers.overrides import parse_values
 
         problem, values = _load(files, example, settings), dict(map(parse_values, vary))
@@ -195,8 +190,15 @@ def export(
     settings: Settings = None,
 ) -> None:
     """Write a problem's Pyomo model for another solver."""
-    with _plain_errors():
-        pigou.export(pigou.build(_load(files, example, settings), formulation=formulation), to)
+    with plain_errors():
+        from pigou.results.output.folder import check_unread
+        from pigou.results.output.formats import inputs_of
+        from pigou.solvers.backends.export import check_suffix
+
+        problem = _load(files, example, settings)
+        check_suffix(to)
+        check_unread([to], inputs_of(problem))
+        pigou.export(pigou.build(problem, formulation=formulation), to)
 
 
 @app.command()
@@ -207,7 +209,7 @@ def new(
     """Copy an example's scenario and tables into a folder, to edit."""
     from pigou.examples import SCENARIO, write_example
 
-    with _plain_errors():
+    with plain_errors():
         for path in write_example(example, folder):
             print(f"Wrote {path}")
     print(f"Next: pigou solve {folder / SCENARIO}")
@@ -251,15 +253,3 @@ def _load(files: list[Path] | None, example: str | None, settings: list[str] | N
     if example or len(files) not in (1, 2):
         raise pigou.InputError("give one of: SCENARIO.toml, NET TRIPS, or --example NAME")
     return pigou.load(*files, overrides=overrides)
-
-
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    try:
-        yield
-    except (pigou.PigouError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        raise typer.Exit(BAD_INPUT) from None
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        raise typer.Exit(INTERRUPTED) from None

@@ -1,27 +1,23 @@
 """What every result has: a summary, tables, and a way to write them."""
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import pandas as pd
 
-from pigou.data.errors import InputError, suggestion
+from pigou.data.errors import InputError
 from pigou.data.problem import Problem
-from pigou.results.output.exports import EXPORTS
+from pigou.results.output.folder import RESULT, SUMMARY, write_folder
+from pigou.results.output.formats import check_formats, inputs_of
 from pigou.results.output.report import report_html, summary_html
-from pigou.results.output.writers import (
-    REPORT,
-    SUMMARY,
-    column_kinds,
-    summary_json,
-    write_csv,
-    write_folder,
-    write_workbook,
-)
+from pigou.results.output.writers import REPORT, column_kinds, summary_json, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,16 +46,11 @@ class SelectLink(NamedTuple):
     links: pd.DataFrame
 
 
-def check_formats(formats: Iterable[str], kind: str) -> list[str]:
-    names, known = [formats] if isinstance(formats, str) else list(formats), ["csv", "xlsx"]
-    known += EXPORTS if kind == "network" else []
-    for name in set(names) - set(known):
-        raise InputError(f"this result cannot be written as '{name}'{suggestion(name, known)}")
-    return names
-
-
 class Result:
-    """A certified answer. `summary` is a dict, and each table is a DataFrame made on first use."""
+    """A certified answer. `summary` is a dict, and each table is a DataFrame made on first use.
+
+    The tables are the user's to change. Skims, plots, files and other tables never see that.
+    """
 
     kind: str
     summary: dict[str, Any]
@@ -85,6 +76,10 @@ class Result:
     curves: pd.DataFrame
     timetable: pd.DataFrame
 
+    _kept: Mapping[str, pd.DataFrame] = MappingProxyType({})
+    _private = False
+    _read_from: frozenset[Path] = frozenset()  # for when `problem` no longer has its scenario
+
     def __init__(self, record: Record) -> None:
         self._record = record
 
@@ -99,6 +94,27 @@ class Result:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in self.table_names}
+
+    @property
+    def _as_solved(self) -> Self:
+        """A twin whose tables no user has held. Whatever is worked out from a table uses this."""
+        if self._private:
+            return self
+        twin = copy(self)
+        for name in self.table_names:
+            if isinstance(getattr(type(self), name, None), cached_property):
+                vars(twin).pop(name, None)
+        vars(twin).update(self._kept, _private=True)
+        return twin
+
+    def _keep(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        """Take on tables that cannot be made again."""
+        self._kept = {**self._kept, **tables}
+        vars(self).update({name: frame.copy() for name, frame in tables.items()})
+
+    @property
+    def _inputs(self) -> frozenset[Path]:
+        return self._read_from | inputs_of(getattr(self, "problem", None))
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -122,32 +138,35 @@ class Result:
 
         `formats` may add "xlsx", and for a network "geojson", "omx" (skims) and "tntp" (flows).
         """
-        tables = self.tables
+        own, extras = self._as_solved, check_formats(formats, getattr(self, "problem", None))
+        if self.summary["status"] == INFEASIBLE and extras.pop("omx", None):
+            warnings.warn("an infeasible result has no skims, so no OMX file", stacklevel=2)
+        tables = own.tables
         writers: dict[str, Callable[[Path], Any]] = {
             f"{name}.csv": partial(write_csv, frame) for name, frame in tables.items()
         }
-        writers[REPORT] = lambda path: path.write_text(report_html(self), encoding="utf-8")
-        for name in check_formats(formats, self.kind if hasattr(self, "problem") else ""):
-            if name == "xlsx":
-                writers["tables.xlsx"] = partial(write_workbook, tables)
-            elif name != "csv":
-                writers[EXPORTS[name][0]] = partial(EXPORTS[name][1], self)
+        writers[REPORT] = lambda path: path.write_text(report_html(own), encoding="utf-8")
+        writers |= {each.file: partial(each.write, own) for each in extras.values()}
         layout = {"kind": self.kind, "tables": column_kinds(tables), "files": list(writers)}
         text = summary_json({**self.summary, **layout}) + "\n"
         writers[SUMMARY] = lambda path: path.write_text(text, encoding="utf-8")
-        write_folder(Path(folder), writers)
+        write_folder(Path(folder), writers, RESULT, self._inputs)
 
     def plot(self, name: str | None = None, **options: Any) -> "Figure":
         """A Matplotlib figure: one of `plot_names`, by default the first."""
         from pigou.results.output.plots.catalogue import plot
 
-        return plot(self, name, **options)
+        options = {
+            key: each._as_solved if isinstance(each, Result) else each
+            for key, each in options.items()
+        }
+        return plot(self._as_solved, name, **options)
 
     @property
     def plot_names(self) -> list[str]:
         from pigou.results.output.plots.catalogue import available
 
-        return list(available(self))
+        return list(available(self._as_solved))
 
     def _repr_html_(self) -> str:
         return summary_html(self)

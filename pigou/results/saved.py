@@ -10,18 +10,19 @@ import pandas as pd
 
 from pigou.data.errors import InputError
 from pigou.data.tables import GUARDED, as_id
-from pigou.results.output.writers import FORMAT_VERSION, SUMMARY
+from pigou.results.output.folder import SUMMARY
+from pigou.results.output.writers import FORMAT_VERSION
 from pigou.results.result import Result
 
 # In a summary, null stands for a figure that is not finite, except under these keys.
-MAY_BE_NONE = ("message", "exists", "scenario", "tolled_links")
+MAY_BE_NONE = ("message", "certified", "conflicts", "exists", "scenario", "tolled_links")
 
 
 class SavedResult(Result):
     """The summary, tables and plots. Skims and warm starts need the result of a solve."""
 
     def __init__(self, kind: str, summary: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
-        self.__dict__.update(tables)
+        self._keep(tables)
         self.kind, self.summary, self.table_names = kind, summary, tuple(tables)
 
 
@@ -55,6 +56,7 @@ def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     readers: dict[str, Any] = {
         "integer": lambda column: column.astype(np.int64),
         "float": lambda column: column.mask(column == "", "nan").astype(float),
+        "boolean": lambda column: column == "True",
         "text": lambda column: column.map(text),
         "id": lambda column: column.map(text).map(as_id),
         "list": lambda column: column.map(json.loads).map(tuple),

@@ -36,24 +36,33 @@ def cache_folder() -> Path:
 
 
 class _Cache(FunctionCache):
-    """Loads a kernel without Numba's compiler, which is slower to load than most solves."""
+    """A cache that is full, damaged or out of reach costs a compilation, and nothing more."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
+        try:
+            # Numba's own method first loads its compiler, which takes longer than most solves.
+            # The short cut is private, so it gives way if it should go.
+            if not hasattr(self, "_load_overload"):
+                return super().load_overload(signature, context)
+            rtsys.initialize(context)
             return self._load_overload(signature, context)
+        except Exception:  # a damaged pickle may raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # saving reads the index, which may be damaged still
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function on first use. It runs without the GIL, so threads can share the work."""
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    # `_Cache` leans on Numba's private methods, so it gives way if they should go.
-    private = "_load_overload", "_guard_against_spurious_io_errors"
-    kind = _Cache if all(hasattr(FunctionCache, name) for name in private) else FunctionCache
     try:
-        with suppress(RuntimeError):  # nowhere to write
-            compiled._cache = kind(function)
+        with suppress(RuntimeError, OSError):  # nowhere to write
+            compiled._cache = _Cache(function)
     finally:
         numba.config.CACHE_DIR = usual
     return compiled

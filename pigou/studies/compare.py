@@ -13,11 +13,13 @@ import pandas as pd
 from pigou.data.errors import InputError
 from pigou.data.problem import Problem
 from pigou.readers.load import vary
+from pigou.results.output.folder import COMPARISON, SUMMARY, check_folder, write_folder
+from pigou.results.output.formats import inputs_of
 from pigou.results.output.report import image_html, page, table_html
-from pigou.results.output.writers import REPORT, SUMMARY, summary_json, write_csv, write_folder
+from pigou.results.output.writers import REPORT, summary_json, write_csv
 from pigou.results.result import Result
 from pigou.solvers.api import solve
-from pigou.studies.rows import failure_row, summary_row
+from pigou.studies.rows import check_settings, failure_row, summary_row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +60,7 @@ class Comparison:
                 for (name, result), marker in zip(
                     self.results.items(), "os^vDPX" * 99, strict=False
                 ):
-                    history = result.history
+                    history = result._as_solved.history
                     axes.plot(
                         history["seconds"],
                         history["gap"].clip(lower=1e-16),
@@ -95,13 +97,21 @@ class Comparison:
         writers[REPORT] = lambda path: path.write_text(report, encoding="utf-8")
         text = summary_json({"files": list(writers)})
         writers[SUMMARY] = lambda path: path.write_text(text, encoding="utf-8")
-        write_folder(Path(folder), writers)
+        inputs = [path for each in self.results.values() for path in each._inputs]
+        write_folder(Path(folder), writers, COMPARISON, inputs)
+
+
+def check_comparison_folder(folder: Path, problem: Problem, *, gains: bool) -> None:
+    """Raise now whatever `Comparison.write` would raise later."""
+    files = ["comparison.csv", REPORT, *["gains.csv"] * gains]
+    check_folder(folder, files, COMPARISON, inputs_of(problem))
 
 
 def compare(
     problem: "Problem | ConcreteModel", solvers: Iterable[str], **settings: Any
 ) -> Comparison:
     """Solve a problem, or copies of a model, with each solver. `settings` go to `solve`."""
+    check_settings(settings)
     results, rows = {}, []
     for name in solvers.split(",") if isinstance(solvers, str) else solvers:
         try:
@@ -148,7 +158,7 @@ def compare_policies(
             if isinstance(policy, Mapping):
                 policy = vary(base if isinstance(base, Problem) else first.problem, policy)
             result = policy if isinstance(policy, Result) else solve(policy, **settings)
-            gains.append(_gains(first, result).assign(policy=name))
+            gains.append(_gains(first._as_solved, result._as_solved).assign(policy=name))
             results[name] = result
             rows.append({"policy": name} | summary_row(result.summary))
         except Exception as error:

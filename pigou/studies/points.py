@@ -1,8 +1,6 @@
-"""The points of a sweep: what identifies one, where it is saved, and how a worker solves it."""
+"""The points of a sweep: what identifies one, and how a worker solves it."""
 
 import hashlib
-import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -59,20 +57,6 @@ def _plain(value: Any) -> Any:
     if callable(value):
         return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
     return value
-
-
-def saved_row(path: Path) -> dict[str, Any] | None:
-    try:
-        row = json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return None
-    return row if isinstance(row, dict) and "status" in row else None
-
-
-def save_row(path: Path, row: dict[str, Any]) -> None:
-    aside = path.with_suffix(f".{os.getpid()}.part")
-    aside.write_text(json.dumps(row), encoding="utf-8")
-    aside.replace(path)
 
 
 @lru_cache(maxsize=1)

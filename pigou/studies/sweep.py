@@ -1,6 +1,7 @@
 """A grid of scenario values, solved into one table."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from itertools import product
 from math import prod
 from os import PathLike
@@ -9,7 +10,6 @@ from typing import Any
 
 import cloudpickle
 import pandas as pd
-from platformdirs import user_cache_dir
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -17,13 +17,13 @@ from pigou.data.errors import InputError
 from pigou.data.problem import Problem
 from pigou.readers.load import read_scenario
 from pigou.readers.overrides import with_overrides
-from pigou.results.output.writers import write_csv
-from pigou.solvers.api import check_limits
+from pigou.results.output.formats import inputs_of
 from pigou.solvers.registry import PYOMO_PREFIX, find_solver
 from pigou.solvers.run import available_cores
 from pigou.studies import points
 from pigou.studies import workers as places
-from pigou.studies.rows import failure_row
+from pigou.studies.rows import check_settings, failure_row
+from pigou.studies.store import Store
 
 MOST_POINTS = 1_000_000
 
@@ -53,7 +53,7 @@ def sweep(
     values = {key: [_python(each) for each in given] for key, given in vary.items()}
     if not values or not 0 < prod(map(len, values.values())) <= MOST_POINTS:
         raise InputError(f"a sweep needs from 1 to {MOST_POINTS:,} points")
-    check_limits(**{name: settings.get(name) for name in ("gap", "time_limit", "threads")})
+    check_settings(settings)
     if workers is not None and workers < 1:
         raise InputError(f"workers must be a whole number above 0, not {workers!r}")
     grid = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
@@ -68,27 +68,26 @@ def sweep(
         settings,
         plug_in and plug_in.function,
     )
-    store = (
-        Path(out) / "points" if out else Path(user_cache_dir("pigou", appauthor=False)) / "sweeps"
-    )
-    store.mkdir(parents=True, exist_ok=True)
+    store, inputs = Store(Path(out) if out else None), set(inputs_of(problem))
+    store.check(inputs)
 
     rows: dict[int, dict[str, Any]] = {}
-    jobs, paths = {}, {}
+    jobs, names = {}, {}
     for number, overrides in enumerate(grid):
         try:
             # Reading the point here checks it, and fetches any files that only it names.
             own = with_overrides(scenario, overrides)
-            read_scenario(own)
+            inputs |= inputs_of(read_scenario(own))
         except InputError as error:
             rows[number] = failure_row(error)
             continue
         files = {name: table for name, table in own.files.items() if name not in scenario.files}
-        paths[number] = store / f"{points.fingerprint(shared, overrides, files)}.json"
-        if row := points.saved_row(paths[number]):
+        names[number] = points.fingerprint(shared, overrides, files)
+        if row := store.saved_row(names[number]):
             rows[number] = row | {"resumed": True}
         else:
             jobs[number] = overrides, files
+    store.check(inputs)
 
     count = min(workers or available_cores(), len(jobs))
     if count > 1 or scheduler:
@@ -104,12 +103,13 @@ def sweep(
         )
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     console = Console(stderr=True)
-    with Progress(*columns, console=console, disable=not (progress and console.is_terminal)) as bar:
+    bar = Progress(*columns, console=console, disable=not (progress and console.is_terminal))
+    with bar, closing(finished):
         task = bar.add_task("sweep", total=len(grid), completed=len(rows))
         for number, row in finished:
             rows[number] = row
             if row["status"] != "failed":
-                points.save_row(paths[number], row)
+                store.save_row(names[number], row)
             bar.advance(task)
             if progress and not (console.is_terminal or console.is_jupyter):
                 console.print(f"sweep: {len(rows):,} of {len(grid):,} points", highlight=False)
@@ -117,11 +117,7 @@ def sweep(
     table = pd.DataFrame(
         [point | {"status": None, "resumed": False} | rows[at] for at, point in enumerate(grid)]
     )
-    if out:
-        write_csv(
-            table.assign(**{key: table[key].map(_cell) for key in values}), store / "sweep.part"
-        )
-        (store / "sweep.part").replace(Path(out) / "sweep.csv")
+    store.save_table(table.assign(**{key: table[key].map(_cell) for key in values}))
     return table
 
 

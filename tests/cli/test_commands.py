@@ -1,12 +1,16 @@
 import json
 import subprocess
 import sys
+import tempfile
 
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import pigou
 from pigou.cli import app
+from pigou.solvers import api
+from pigou.solvers.run import Run
 from tests.problems import tntp_files
 
 
@@ -89,3 +93,44 @@ def test_compare_and_sweep(run):
     done = run("sweep --example bottleneck --vary pricing.steps=1,2 --workers 1 --out out --json")
     rates = [row["removal_rate"] for row in json.loads(done.stdout)]
     assert rates == pytest.approx([0.577350, 0.736150], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("solve --example braess --out file/out", "is not a folder"),
+        ("solve --example braess --out mine", "nodes.csv: exists"),
+        ("solve --example bottleneck --out mine --format xlsx", "tables.xlsx: exists"),
+        ("solve --example braess --out out --format omx", "extra 'omx'"),
+        ("solve --example braess --out out --format shp", "cannot be written as 'shp'"),
+        ("solve --example express-lane --out out --format geojson", "needs coordinates"),
+        (f"solve --example braess --out out/{'x' * 300}", "cannot be written to"),
+        ("compare --example braess --solvers ipopt --out file", "is not a folder"),
+        ("compare --example braess --policy pricing.scheme=marginal --out mine", "gains.csv"),
+        ("sweep --example bottleneck --vary pricing.steps=1 --out file", "is not a folder"),
+        ("export --example braess --to absent/a.lp", "cannot be written"),
+    ],
+    ids=lambda text: text[:60],
+)
+def test_the_output_is_checked_before_any_solve(run, tmp_path, monkeypatch, line, expected):
+    (tmp_path / "mine").mkdir()
+    for name in ("file", "mine/nodes.csv", "mine/tables.xlsx", "mine/gains.csv"):
+        (tmp_path / name).touch()
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    monkeypatch.setattr(Run, "__post_init__", lambda _: pytest.fail("a solve began"))
+    done = run(line)
+    assert (done.exit_code, expected in done.stderr) == (2, True), done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "mine"]
+
+
+def test_a_result_that_cannot_be_written_is_rescued(run, tmp_path, monkeypatch):
+    def solve(*given, **settings):
+        (tmp_path / "out").write_text("taken meanwhile")
+        return api.solve(*given, **settings)
+
+    monkeypatch.setattr(pigou, "solve", solve)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    done = run("solve --example braess --out out")
+    (spare,) = tmp_path.glob("pigou-*")
+    assert (done.exit_code, f"Wrote {spare}" in done.stderr) == (2, True)
+    assert pigou.load_result(spare).summary["status"] == "converged"

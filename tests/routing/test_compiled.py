@@ -34,3 +34,20 @@ def test_a_kernel_runs_with_nowhere_to_keep_it(tmp_path):
     for name in ("cache", "__pycache__"):
         (tmp_path / name).touch()
     assert run(tmp_path, tmp_path / "cache")[-1] == "42"
+
+
+def test_a_full_disk_means_compiling(tmp_path):
+    # With this limit every write to a file fails, as on a full disk.
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))\nwith "
+    (tmp_path / "double.py").write_text(MODULE.replace("with ", full))
+    assert run(tmp_path, tmp_path / "cache")[-1] == "42"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_damaged_cache_is_made_again(tmp_path):
+    (tmp_path / "double.py").write_text(MODULE)
+    run(tmp_path, tmp_path / "cache")
+    for path in tmp_path.rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert run(tmp_path, tmp_path / "cache")[-1] == "42"
+    assert run(tmp_path, tmp_path / "cache") == ["42"]

@@ -1,21 +1,24 @@
 """A network result in other tools' formats."""
 
 import json
+import re
+from collections import Counter
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pigou.data.errors import InputError, require
+from pigou.data.errors import require
+from pigou.results.output.writers import with_long_ids_as_text
 
 
 def write_geojson(result: Any, path: Path) -> None:
     """A line for each link and period, in the nodes' own coordinates."""
     network = result.problem.network
     ends = network.coordinates[np.column_stack([network.from_node, network.to_node])]
-    if np.isnan(ends).all():
-        raise InputError("GeoJSON needs coordinates; give the scenario 'network.nodes'")
-    links = result.links.astype(object).where(result.links.notna(), None)
+    links = with_long_ids_as_text(result.links).replace([np.inf, -np.inf], np.nan)
+    links = links.astype(object).where(links.notna(), None)
     features = []
     for row, properties in enumerate(links.to_dict("records")):
         line = ends[row % len(ends)]
@@ -31,16 +34,19 @@ def write_geojson(result: Any, path: Path) -> None:
 def write_omx(result: Any, path: Path) -> None:
     """Skims of cost, time, distance and toll, with the class and period where there are several."""
     problem = result.problem
+    classes = [each.name for each in problem.classes]
+    matrices = list(product(("cost", "time", "distance", "toll"), classes, problem.period_names))
+    labels = [
+        "_".join([name, *[vehicles] * (len(classes) > 1), *[period] * bool(problem.periods)])
+        for name, vehicles, period in matrices
+    ]
+    labels = _distinct([label.replace("/", "_").replace("\0", "_") for label in labels])
     with require("h5py", "omx").File(path, "w") as file:
-        for vehicles in problem.classes:
-            for period in problem.period_names:
-                parts = [vehicles.name] * (len(problem.classes) > 1) + [period] * bool(
-                    problem.periods
-                )
-                for name in ("cost", "time", "distance", "toll"):
-                    skim = result.skim(name, vehicle_class=vehicles.name, period=period)
-                    label = "_".join([name, *parts]).replace("/", "_")
-                    file.create_dataset(f"data/{label}", data=skim.to_numpy(), compression="gzip")
+        for label, (name, vehicles, period) in zip(labels, matrices, strict=True):
+            skim = result.skim(name, vehicle_class=vehicles, period=period)
+            data = file.create_dataset(f"data/{label}", data=skim.to_numpy(), compression="gzip")
+            for key, text in {"skim": name, "class": vehicles, "period": period}.items():
+                data.attrs[key] = np.bytes_(text.encode())
         whole = skim.index.dtype.kind == "i"
         file["lookup/zone"] = (
             skim.index.to_numpy() if whole else np.char.encode(skim.index.to_numpy(str), "utf-8")
@@ -54,14 +60,28 @@ def write_tntp(result: Any, path: Path) -> None:
     problem, lines = result.problem, ["From\tTo\tVolume\tCost"]
     cost = result.class_links["cost"].to_numpy().reshape(problem.shape)[0].ravel()
     for period, links in result.links.assign(cost=cost).groupby("period", sort=False):
-        lines += [f"~ period {period}"] * bool(problem.periods)
+        lines += [f"~ period {_field(period)}"] * bool(problem.periods)
         rows = links[["from_node", "to_node", "flow", "cost"]].itertuples(index=False)
-        lines += ["\t".join(map(str, row)) for row in rows]
+        lines += ["\t".join(map(_field, row)) for row in rows]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-EXPORTS = {
-    "geojson": ("links.geojson", write_geojson),
-    "omx": ("skims.omx", write_omx),
-    "tntp": ("flows.tntp", write_tntp),
-}
+def _distinct(labels: list[str]) -> list[str]:
+    """All that share a label are numbered, so that none passes for another."""
+    uses = Counter(labels)
+    taken, distinct = set(labels), []
+    for label in labels:
+        if uses[label] > 1:
+            label = next(each for n in count(1) if (each := f"{label}_{n}") not in taken)
+            taken.add(label)
+        distinct.append(label)
+    return distinct
+
+
+def _field(value: Any) -> str:
+    """TNTP has no quoting, so what would split a row or start a comment is written as in a URL."""
+    return re.sub(r"^~|[^\S ]|%(?=[0-9A-Fa-f]{2})", _percent, str(value))
+
+
+def _percent(found: re.Match[str]) -> str:
+    return "".join(f"%{byte:02X}" for byte in found[0].encode())

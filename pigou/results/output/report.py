@@ -1,5 +1,6 @@
 """A result for people to read."""
 
+import warnings
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
@@ -23,6 +24,8 @@ def figure(value: Any) -> str:
     """A value with as many digits as a reader needs."""
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return "; ".join(map(figure, value))
     if not isinstance(value, float):
         return f"{value:,}" if isinstance(value, int) else str(value)
     if value and abs(value) < 1e-3:
@@ -37,7 +40,7 @@ def summary_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield from ((f"{key}.{name}", figure(each)) for name, each in value.items())
         elif key == "exists" and value is None:
             yield key, "undecided"
-        elif value is not None and key != "notes":
+        elif value is not None and key != "notes" and figure(value):
             yield key, figure(value)
 
 
@@ -72,9 +75,13 @@ def page(title: str, parts: Iterable[str]) -> str:
 def report_html(result: Any) -> str:
     parts = [summary_html(result)]
     for name in result.plot_names:
-        parts.append(
-            f"<section><h2>{name.capitalize()}</h2>{image_html(name, result.plot(name))}</section>"
-        )
+        try:
+            image = image_html(name, result.plot(name))
+        except Exception as error:  # a picture is not worth the tables
+            fault = f"the plot '{name}' could not be drawn: {error!r}"
+            warnings.warn(fault, RuntimeWarning, stacklevel=2)
+            image = f"<p>{escape(fault)}</p>"
+        parts.append(f"<section><h2>{name.capitalize()}</h2>{image}</section>")
     for name, frame in result.tables.items():
         part = f"the first {ROWS_SHOWN} of " if len(frame) > ROWS_SHOWN else ""
         parts.append(

@@ -1,21 +1,21 @@
-"""Writes a result to a folder."""
+"""Summaries as JSON, and tables as CSV."""
 
+import csv
 import json
 import math
 import re
-import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-
-from pigou.data.errors import InputError, require
 
 FORMAT_VERSION = 1
 FORMULA = re.compile(r"'*[=+\-@]")
-EXCEL_ROWS = 2**20
-SUMMARY, REPORT = "summary.json", "report.html"
+# Spreadsheets keep 15 digits of a number, and JavaScript hardly more.
+EXACT = 10**15
+REPORT = "report.html"
 # The tables that every result of a kind has.
 TABLES = {
     "network": ("links", "class_links", "od", "paths", "totals", "tolls", "history"),
@@ -30,47 +30,12 @@ def summary_json(summary: Mapping[str, Any]) -> str:
     def finite(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {key: finite(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [finite(each) for each in value]
+        value = value.item() if isinstance(value, np.generic) else value
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps({"format_version": FORMAT_VERSION, **finite(summary)}, indent=2)
-
-
-def check_folder(folder: Path, files: Iterable[str]) -> None:
-    """Refuse to replace files that are not an earlier result, such as a scenario's own links."""
-    for each in (folder, *folder.parents):
-        if each.exists() and not each.is_dir():
-            raise InputError(f"{each}: is a file, so results cannot go into it")
-    foreign = {SUMMARY, REPORT, *files} - _earlier_files(folder)
-    taken = sorted(name for name in foreign if (folder / name).exists())
-    if taken:
-        raise InputError(
-            f"{folder / taken[0]}: exists and is not from an earlier result; choose another folder"
-        )
-
-
-def write_folder(folder: Path, writers: Mapping[str, Callable[[Path], Any]]) -> None:
-    """Everything is written aside first, so that a failure leaves an earlier result whole."""
-    check_folder(folder, writers)
-    earlier = [name for name in _earlier_files(folder) if (folder / name).exists()]
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-        new, old = Path(name), Path(name) / "old"
-        old.mkdir()
-        for file, write in writers.items():
-            write(new / file)
-        # The summary leaves first and comes last, so a folder that has one is whole.
-        moves = [(folder / file, old / file) for file in sorted(earlier, key=SUMMARY.__ne__)]
-        moves += [(new / file, folder / file) for file in sorted(writers, key=SUMMARY.__eq__)]
-        tried = []
-        try:
-            for move in moves:
-                tried.append(move)
-                move[0].replace(move[1])
-        except BaseException:
-            for source, target in reversed(tried):
-                if target.exists() and not source.exists():
-                    target.replace(source)
-            raise
 
 
 def column_kinds(tables: Mapping[str, pd.DataFrame]) -> dict[str, dict[str, str]]:
@@ -79,7 +44,7 @@ def column_kinds(tables: Mapping[str, pd.DataFrame]) -> dict[str, dict[str, str]
     def kind(cells: pd.Series) -> str:
         if len(cells) and isinstance(cells.iloc[0], tuple):
             return "list"
-        plain = {"i": "integer", "f": "float"}.get(cells.dtype.kind)
+        plain = {"i": "integer", "f": "float", "b": "boolean"}.get(cells.dtype.kind)
         return plain or ("text" if pd.api.types.infer_dtype(cells) == "string" else "id")
 
     return {table: {name: kind(frame[name]) for name in frame} for table, frame in tables.items()}
@@ -91,42 +56,31 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     def guarded(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
 
-    frame = _with_lists_as_json(frame)
-    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    risky = [
-        name for name in texts if any(guarded(cell) is not cell for cell in frame[name].unique())
-    ]
+    frame = with_lists_as_json(frame)
+    texts = {
+        name: [cell for cell in frame[name].unique() if isinstance(cell, str)]
+        for name in frame
+        if not pd.api.types.is_numeric_dtype(frame[name])
+    }
+    risky = [name for name, cells in texts.items() if any(map(FORMULA.match, cells))]
     frame = frame.assign(**{name: frame[name].map(guarded) for name in risky})
-    frame.rename(columns=guarded).to_csv(path, index=False)
+    # Before Python 3.13 a lone carriage return is not quoted, and so ends the row.
+    returns = any("\r" in str(cell) for cells in (frame.columns, *texts.values()) for cell in cells)
+    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    frame.rename(columns=guarded).to_csv(path, index=False, quoting=quoting)
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    openpyxl = require("openpyxl", "excel")
-    book = openpyxl.Workbook(write_only=True)
-    for name, frame in tables.items():
-        if len(frame) >= EXCEL_ROWS:
-            raise InputError(
-                f"the table '{name}' has more rows than an Excel sheet; use its CSV file"
-            )
-        sheet = book.create_sheet(name)
-        values = _with_lists_as_json(frame).astype(object).where(frame.notna(), None)
-        for row in (list(frame.columns), *values.to_numpy().tolist()):
-            cells = [openpyxl.cell.WriteOnlyCell(sheet, value) for value in row]
-            for cell, value in zip(cells, row, strict=True):
-                cell.data_type = "s" if isinstance(value, str) else cell.data_type
-            sheet.append(cells)
-    book.save(path)
+def with_long_ids_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """For readers that hold every number as a float, and would merge long ids."""
+    long = [
+        name
+        for name in frame
+        if frame[name].dtype.kind in "iO"
+        and any(isinstance(cell, int) and abs(cell) >= EXACT for cell in frame[name].tolist())
+    ]
+    return frame.assign(**{name: frame[name].map(str, na_action="ignore") for name in long})
 
 
-def _earlier_files(folder: Path) -> set[str]:
-    try:
-        earlier = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        names = earlier["files"] if earlier["format_version"] else []
-        return {SUMMARY, *(name for name in names if re.fullmatch(r"\w+\.\w+", name))}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-
-
-def _with_lists_as_json(frame: pd.DataFrame) -> pd.DataFrame:
+def with_lists_as_json(frame: pd.DataFrame) -> pd.DataFrame:
     listed = [name for name in frame if len(frame) and isinstance(frame[name].iloc[0], tuple)]
     return frame.assign(**{name: frame[name].map(json.dumps) for name in listed})

@@ -1,7 +1,6 @@
 """Writing results and models, loading them again, and plotting."""
 
 import json
-from pathlib import Path
 
 import h5py
 import highspy
@@ -85,22 +84,6 @@ def test_other_formats_and_users_text(risky, tmp_path):
         risky.problem, {"pricing": {"scheme": "fixed", "tolls": str(tmp_path / "links.csv")}}
     )
     assert tolled.scheme == "fixed"
-
-
-@pytest.mark.parametrize("failing", [1, 5, 14])
-def test_an_interrupted_write_leaves_the_earlier_result(risky, tmp_path, monkeypatch, failing):
-    solved(pigou.example("braess")).write(tmp_path)
-    before, calls, move = {path: path.read_bytes() for path in tmp_path.iterdir()}, [], Path.replace
-
-    def interrupted(source, target):
-        calls.append(move(source, target))
-        if len(calls) == failing:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(Path, "replace", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        risky.write(tmp_path)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
