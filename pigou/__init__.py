@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pigou.solvers.factory.registration import register_with_pyomo as _register_with_pyomo
+
 if TYPE_CHECKING:
     from pigou.data.bottleneck.problem import BottleneckProblem, Timetable
     from pigou.data.corridor.problem import Arrivals, CorridorProblem
@@ -85,3 +87,6 @@ if not TYPE_CHECKING:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+_register_with_pyomo()

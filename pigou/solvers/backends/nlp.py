@@ -3,7 +3,9 @@
 import io
 import re
 import tempfile
+import time
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.repn.plugins import nl_writer
 from scipy import sparse
 
 from pigou.data.arrays import Floats, Mask
 from pigou.data.errors import SolverError
 from pigou.solvers.backends.functions import not_smooth
 from pigou.solvers.backends.values import without
+from pigou.solvers.run import OutOfTimeError, Run
 
 # The NL format's codes for what jumps, and so has no useful derivative.
 OPERATORS = {
@@ -29,6 +32,14 @@ OPERATORS = {
     "13": "floor",
     "14": "ceil",
 }
+# CasADi cannot read asinh, acosh and atanh, so they go as logarithms. X is the argument.
+_ROOT = "o0 n1 o39 o0 n1 o5 X n2"  # 1 + sqrt(1 + X^2)
+LOGARITHMS = {
+    "o50": f"o43 o3 o0 {_ROOT} X o1 {_ROOT} X",
+    "o52": "o43 o0 X o39 o0 n-1 o5 X n2",
+    "o47": "o2 n0.5 o43 o3 o0 n1 X o1 n1 X",
+}
+BINARY, SUM = ("o0", "o1", "o2", "o3", "o5"), "o54"
 
 
 class TriviallyInfeasibleError(Exception):
@@ -92,19 +103,33 @@ def positions(matrix: Any) -> tuple[Any, Any]:
     return np.array(rows, dtype=int), np.array(columns, dtype=int)
 
 
-def compile_model(model: Any) -> Nlp:
-    text, info = _write(model)
+def compile_model(model: Any, run: Run | None = None) -> Nlp:
+    """Given a run, raises `OutOfTimeError` as soon as its time is up."""
+    deadline = time.perf_counter() + run.seconds_left if run else inf
+    text, info = _write(model, deadline)
+    if len(info.objectives) > 1:
+        names = ", ".join(each.name for each in info.objectives)
+        raise SolverError(f"the model has more than one active objective: {names}")
+    _check(deadline)
     # The linear parts come last in an NL file, after the line that starts with 'k'.
     nonlinear, _, linear = text.partition("\nk")
     matrix, cost = _linear_parts(linear, len(info.constraints), len(info.variables))
+    _check(deadline)
     builder = _read(nonlinear + "\n")
+    _check(deadline)
     symbols = casadi.vertcat(*builder.x)
     whole = casadi.Function(
-        "model", [symbols], [builder.f, casadi.vertcat(casadi.MX(0, 1), *builder.g)]
+        "model",
+        [symbols],
+        [
+            builder.f if info.objectives else casadi.MX(0),
+            casadi.vertcat(casadi.MX(0, 1), *builder.g),
+        ],
     )
     x = casadi.SX.sym("x", len(info.variables))
     objective, rows = whole.expand()(x)
-    sense = int(info.objectives[0].sense)
+    _check(deadline)
+    sense = int(info.objectives[0].sense) if info.objectives else 1
     return Nlp(
         model,
         list(info.variables),
@@ -141,20 +166,47 @@ class NoVariablesError(SolverError):
     """Nothing in the model is free to vary."""
 
 
-def _write(model: Any) -> tuple[str, Any]:
+def _check(deadline: float) -> None:
+    if time.perf_counter() >= deadline:
+        raise OutOfTimeError
+
+
+def _write_until(deadline: float, model: Any, text: io.StringIO) -> Any:
+    """Writing takes most of the time, so look at the clock at every node of every expression.
+
+    That needs a private part of Pyomo, and gives way if it should go.
+    """
+    writer = nl_writer.NLWriter()
+    config = writer.config(
+        {"linear_presolve": False, "export_defined_variables": False, "scale_model": False}
+    )
+    if deadline < inf:
+        _check(deadline)
+        try:
+            inner = nl_writer._NLWriter_impl(text, None, None, config)
+            usual = inner.visitor.beforeChild
+        except (AttributeError, TypeError):
+            pass
+        else:
+
+            def watchful(node: Any, child: Any, place: int) -> Any:
+                _check(deadline)
+                return usual(node, child, place)
+
+            inner.visitor.beforeChild = watchful
+            with inner:
+                return inner.write(model)
+    return writer.write(model, text, config=config)
+
+
+def _write(model: Any, deadline: float) -> tuple[str, Any]:
     for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
         raise SolverError(f"'{constraint.name}' is an SOS constraint, which this back end lacks")
     text = io.StringIO()
     try:
         # Suffixes are advice to other solvers, and CasADi cannot read them.
         with without(model.component_objects(pyo.Suffix, active=True)):
-            info = NLWriter().write(
-                model,
-                text,
-                linear_presolve=False,
-                export_defined_variables=False,
-                scale_model=False,
-            )
+            info = _write_until(deadline, model, text)
     except InfeasibleConstraintException as error:
         raise TriviallyInfeasibleError(str(error)) from None
     except (ValueError, ArithmeticError, PyomoException) as error:
@@ -171,12 +223,27 @@ def _read(text: str) -> Any:
     builder = casadi.NlpBuilder()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.nl"
-        path.write_text(text, encoding="utf-8", newline="\n")
+        path.write_text(_with_logarithms(text), encoding="utf-8", newline="\n")
         try:
             builder.import_nl(str(path))
         except RuntimeError as error:
             raise not_smooth(str(error).splitlines()[-1].rpartition(": ")[2]) from None
     return builder
+
+
+def _with_logarithms(text: str) -> str:
+    if not any(f"\n{code}\n" in text for code in LOGARITHMS):
+        return text
+    lines = text.split("\n")
+    for at in reversed([at for at, line in enumerate(lines) if line in LOGARITHMS]):
+        end, wanted = at + 1, 1
+        while wanted:  # the format is in prefix order, so count operands to the argument's end
+            line = lines[end]
+            operands = int(lines[end + 1]) if line == SUM else (line[0] == "o") + (line in BINARY)
+            end, wanted = end + 1 + (line == SUM), wanted + operands - 1
+        words, argument = LOGARITHMS[lines[at]].split(), lines[at + 1 : end]
+        lines[at:end] = [each for word in words for each in (argument if word == "X" else [word])]
+    return "\n".join(lines)
 
 
 def _linear_parts(text: str, rows: int, columns: int) -> tuple[sparse.csr_array, Floats]:

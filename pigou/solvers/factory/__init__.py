@@ -1,0 +1,1 @@
+"""Our solvers behind Pyomo's `SolverFactory`."""
