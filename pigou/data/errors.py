@@ -12,16 +12,19 @@ class PigouError(Exception):
 
 
 class InputError(PigouError, ValueError):
-    """The input is wrong. `faults` lists everything that was found."""
+    """The input is wrong. `faults` lists everything that was found.
 
-    def __init__(self, faults: str | Iterable[str]) -> None:
+    `warnings` are those given before the input was refused, since they often hold the cause.
+    """
+
+    def __init__(self, faults: str | Iterable[str], warnings: Iterable[str] = ()) -> None:
         self.faults = [faults] if isinstance(faults, str) else list(faults)
+        self.warnings = list(warnings)
         super().__init__(self.faults)
 
     def __str__(self) -> str:
-        if len(self.faults) == 1:
-            return self.faults[0]
-        return "\n  - ".join([f"{len(self.faults)} faults in the input:", *self.faults])
+        count = [f"{len(self.faults)} faults in the input:"] if len(self.faults) != 1 else []
+        return "\n".join(["\n  - ".join([*count, *self.faults]), *self.warnings])
 
 
 class SolverError(PigouError):
@@ -35,9 +38,13 @@ class EditError(SolverError):
 class Findings:
     """Collects faults, so that one error lists them all, and notes on what was assumed."""
 
-    def __init__(self, notes: Iterable[str] = ()) -> None:
+    def __init__(
+        self, notes: Iterable[str] = (), columns: dict[str, dict[str, bool]] | None = None
+    ) -> None:
         self.faults: list[str] = []
         self.notes = list(notes)
+        self.clues: list[str] = []
+        self.columns = {} if columns is None else columns  # by table and header: whether read
 
     def fault(self, message: str) -> None:
         if message not in self.faults:
@@ -53,9 +60,18 @@ class Findings:
         if message not in self.notes:
             self.notes.append(message)
 
+    def clue(self, message: str) -> None:
+        """A note that is no warning, but could explain a fault."""
+        self.note(message)
+        self.clues.append(message)
+
+    def error(self) -> InputError:
+        telling = [each for each in self.notes if each.startswith("warning") or each in self.clues]
+        return InputError(self.faults, telling)
+
     def stop_on_faults(self) -> None:
         if self.faults:
-            raise InputError(self.faults)
+            raise self.error()
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:

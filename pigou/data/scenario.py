@@ -16,3 +16,6 @@ class Scenario:
     folder: Path = field(default_factory=Path)
     files: dict[str, Table] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    inputs: set[Path] = field(default_factory=set)  # every file that was opened, resolved
+    # By table and header, whether each column was read.
+    columns: dict[str, dict[str, bool]] = field(default_factory=dict)

@@ -1,5 +1,7 @@
 """A seeded generator of ring-and-radial cities."""
 
+from numbers import Integral
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,8 @@ ROADS = {"street": (35, 900), "avenue": (50, 1800), "motorway": (90, 4000)}
 ACCESS_MINUTES, ACCESS_KM = 1.0, 0.3
 TRIPS_PER_JUNCTION = 650
 TYPICAL_TRIP_KM = 6.0
+# Every zone sends trips to every other.
+MOST_JUNCTIONS, MOST_ZONES = 1_000_000, 3000
 
 
 def city_tables(rings: int, spokes: int, zones: int | None, seed: int) -> dict[str, pd.DataFrame]:
@@ -18,11 +22,20 @@ def city_tables(rings: int, spokes: int, zones: int | None, seed: int) -> dict[s
 
     Zones have the ids 1 to `zones`, and each joins the roads at one junction.
     """
-    junctions = 1 + rings * spokes
+    given = {"rings": rings, "spokes": spokes, "zones": 2 if zones is None else zones, "seed": seed}
+    for name, value in given.items():
+        if not isinstance(value, Integral) or isinstance(value, bool) or value < 0:
+            raise InputError(f"{name} must be a whole number of 0 or more, not {value!r}")
+    junctions = 1 + int(rings) * int(spokes)
     zones = (junctions + 1) // 2 if zones is None else zones
     if rings < 1 or spokes < 3 or not 2 <= zones <= junctions:
         raise InputError(
             "a city needs at least 1 ring and 3 spokes, and from 2 to rings x spokes + 1 zones"
+        )
+    if junctions > MOST_JUNCTIONS or zones > MOST_ZONES:
+        raise InputError(
+            f"this city has {junctions:,} junctions and {zones:,} zones, and the limits are "
+            f"{MOST_JUNCTIONS:,} and {MOST_ZONES:,}; give fewer rings, spokes or zones"
         )
     random = np.random.default_rng(seed)
     ring = np.concatenate([[0], np.repeat(np.arange(1, rings + 1), spokes)])

@@ -1,6 +1,8 @@
 """Typed columns from raw cells, with a fault for each bad row."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,14 @@ import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.errors import Findings, suggestion
-from pigou.data.tables import Table, as_id
+from pigou.data.tables import SCIENTIFIC, Table, as_id
 from pigou.readers.files import numbers
+
+TRUE, FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
+# Joins the headers of the two directions' columns, where those have become one.
+BOTH = " / "
+# Spreadsheets round a longer id to six digits.
+LONGEST_ID = 10**11
 
 
 class Columns:
@@ -27,11 +35,33 @@ class Columns:
     def __contains__(self, name: str) -> bool:
         return name in self.table.frame.columns
 
+    @property
+    def headers(self) -> list[str]:
+        return list(self.table.frame.columns)
+
+    def changed(self, table: Table) -> "Columns":
+        return Columns(table, self.findings)
+
+    def warn(self, name: str, cause: str) -> None:
+        label = self.table.label(name)
+        self.findings.note(f"warning: {self.table.source}: column '{label}' {cause}")
+
+    def cells(self, name: str) -> pd.Series:
+        """A column, which from now on counts as used."""
+        label, source = self.table.label(name), self.table.source
+        if name in self.table.repeated:
+            self.findings.fault(f"{source}: column '{label}' appears twice")
+        known = self.findings.columns.get(source, {})
+        known.update({each: True for each in (label, *label.split(BOTH)) if each in known})
+        return self.table.frame[name]
+
+    def is_used(self, name: str) -> bool:
+        known = self.findings.columns.get(self.table.source, {})
+        return known.get(self.table.label(name).split(BOTH)[0], True)
+
     def require(self, *names: str) -> bool:
         """Whether all these columns exist; each one that does not is a fault."""
-        found = ", ".join(
-            self.table.labels.get(each, each) for each in self.table.frame.columns[:30]
-        )
+        found = ", ".join(map(self.table.label, self.headers[:30]))
         for name in names:
             if name not in self:
                 self.findings.fault(f"{self.table.source}: no column '{name}' among: {found}")
@@ -52,7 +82,7 @@ class Columns:
     def reject(self, bad: Mask, name: str, cause: str | Callable[[Any], str]) -> None:
         """Record a fault for each bad row. `{}` in the cause stands for the cell."""
         frame = self.table.frame
-        label = self.table.labels.get(name, name)
+        label = self.table.label(name)
         describe = cause.format if isinstance(cause, str) else cause
         messages = (
             f"{self.table.source}, row {frame.index[row]}, column '{label}': "
@@ -83,25 +113,41 @@ class Columns:
         if name not in self:
             return np.ones(len(self), dtype=bool)
         cells = self.table.frame[name]
-        blank = cells.isna().to_numpy(dtype=bool, copy=True)
-        if not pd.api.types.is_numeric_dtype(cells):
-            blank[
-                [
-                    at
-                    for at, cell in enumerate(cells.tolist())
-                    if isinstance(cell, str) and not cell.strip()
-                ]
-            ] = True
-        return blank
+        if pd.api.types.is_numeric_dtype(cells):
+            return cells.isna().to_numpy(dtype=bool, copy=True)
+        return self.texts(name) == ""
+
+    def texts(self, name: str) -> np.ndarray:
+        """The cells in lower case, with whole numbers plainly written, and "" for empty ones."""
+        cells = self.table.frame[name]
+        try:
+            codes, distinct = pd.factorize(cells)
+        except TypeError:  # lists
+            codes, distinct = pd.factorize(cells.astype(str).where(cells.notna()))
+        words = [str(each).strip().lower() for each in distinct.tolist()]
+        words = ["" if each in numbers.EMPTY else each.removesuffix(".0") for each in words]
+        return np.array([*words, ""], dtype=object)[codes]
+
+    def is_among(self, name: str, words: Collection[str]) -> bool:
+        """Whether the column has such words, and nothing else."""
+        found = set(self.texts(name)) - {""} if name in self else set()
+        return bool(found) and found <= set(words)
+
+    def flags(self, name: str, default: bool) -> Mask:
+        return np.isin(self.words(name, TRUE + FALSE, str(default).lower()), TRUE)
 
     def ids(self, name: str) -> pd.Index:
-        cells = self.table.frame[name]
+        cells = self.cells(name)
         try:
             codes, distinct = pd.factorize(cells)
         except TypeError:  # a list where an id belongs
             codes, distinct = pd.factorize(cells.astype(str))
         # A missing cell has code -1, and so takes the last entry.
         known = [as_id(cell) for cell in distinct] + ([""] if (codes < 0).any() else [])
+        for cell, each in zip(distinct, known, strict=False):
+            if isinstance(each, int) and each >= LONGEST_ID and SCIENTIFIC.fullmatch(str(cell)):
+                self.warn(name, f"holds the id {cell}, which may have lost its last digits")
+                break
         values = pd.Index(known).take(codes)
         self.reject(np.asarray(values == ""), name, "the value is missing")
         return values
@@ -129,9 +175,9 @@ class Columns:
     def words(self, name: str, known: Collection[str], default: str) -> np.ndarray:
         if name not in self:
             return np.full(len(self), default)
-        codes, distinct = pd.factorize(self.table.frame[name].astype(str))
-        words = np.array([*(str(as_id(each)).lower() for each in distinct), default])[codes]
-        words = np.where(self.blank(name), default, words)
+        self.cells(name)
+        words = self.texts(name)
+        words = np.where(words == "", default, words).astype(str)
         self.reject(
             ~np.isin(words, list(known)),
             name,
@@ -141,12 +187,24 @@ class Columns:
 
     def numeric(self, name: str) -> Floats | None:
         """The column, if it holds numbers and perhaps empty cells, but nothing else."""
-        cells, blank = self.table.frame[name].to_numpy(), self.blank(name)
-        if blank.all() or np.isnan(numbers.parse(cells[~blank][:20], self.table.decimal)).any():
-            return None
-        values = np.full(len(self), np.nan)
+        head = self.changed(replace(self.table, frame=self.table.frame[[name]].iloc[:20]))
+        for part in (head, self):
+            values, blank = part._parsed(name)
+            if not np.isfinite(values[~blank]).all():
+                return None
+        return None if blank.all() else values
+
+    def _parsed(self, name: str, hours_per_unit: float | None = None) -> tuple[Floats, Mask]:
+        """The numbers, and which cells are empty."""
+        cells = self.table.frame[name].to_numpy()
+        if (values := numbers.plain(cells, self.table.decimal)) is not None:
+            return values, np.isnan(values)
+        values, blank = np.full(len(self), np.nan), self.blank(name)
         values[~blank] = numbers.parse(cells[~blank], self.table.decimal)
-        return values if np.isfinite(values[~blank]).all() else None
+        for row in np.flatnonzero(~blank & np.isnan(values)) if hours_per_unit else ():
+            if isinstance(cells[row], timedelta | np.timedelta64):
+                values[row] = cells[row] / pd.Timedelta(hours=1) / hours_per_unit
+        return values, blank
 
     def numbers(
         self,
@@ -156,19 +214,19 @@ class Columns:
         needed: Mask | None = None,
         signed: bool = False,
         always_note: bool = False,
+        hours_per_unit: float | None = None,
+        hint: str = "",
     ) -> Floats:
         """Finite numbers, non-negative unless `signed`. Bad cells read as NaN.
 
         An empty cell in a `needed` row takes the default, with a note, or is a fault if there is
-        no default. In other rows it reads as NaN.
+        no default. In other rows it reads as NaN. With `hours_per_unit`, durations will do.
         """
         needed = np.ones(len(self), dtype=bool) if needed is None else needed
-        blank = self.blank(name)
-        values = np.full(len(self), np.nan)
+        values, blank = np.full(len(self), np.nan), np.ones(len(self), dtype=bool)
         if name in self:
-            values[~blank] = numbers.parse(
-                self.table.frame[name].to_numpy()[~blank], self.table.decimal
-            )
+            self.cells(name)
+            values, blank = self._parsed(name, hours_per_unit)
             self.reject(~blank & ~np.isfinite(values), name, self._not_a_number)
             values[np.isinf(values)] = np.nan
             if not signed:
@@ -187,5 +245,5 @@ class Columns:
                     f"in {missing.sum():,} of {len(self):,} rows"
                 )
         elif missing.any() and self.require(name):
-            self.reject(missing, name, "the value is missing")
+            self.reject(missing, name, lambda _: f"the value is missing{hint}")
         return values

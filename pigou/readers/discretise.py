@@ -1,5 +1,6 @@
 """Turns distributed values of time into classes."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +9,11 @@ import pandas as pd
 
 from pigou.data.errors import InputError
 from pigou.data.network.problem import NetworkProblem
-from pigou.readers.load import vary
+from pigou.readers.network.links.access import names_of
+from pigou.readers.network.read import read_problem
+from pigou.readers.network.schema import ClassSection
+from pigou.readers.overrides import with_overrides
+from pigou.readers.schema import listed
 
 # A class with less of the drivers than this is left out.
 LEAST_SHARE = 1e-12
@@ -25,14 +30,26 @@ def discretise(problem: NetworkProblem, classes: int) -> NetworkProblem:
     if getattr(problem, "distributions", None) is None or problem.scenario is None:
         raise InputError("discretise takes a loaded problem with a distributed value of time")
     settings = problem.scenario.settings
+    untolled = [
+        {key: each for key, each in given.items() if key != "tolls"}
+        for given in settings["classes"]
+    ]
+    extra = problem.fixed_toll - _with_classes(problem, untolled).fixed_toll
     sections = []
     for number, (vehicles, given) in enumerate(
         zip(problem.classes, settings["classes"], strict=True)
     ):
         # Tolls by class go by name, so each class takes its own along.
-        own = {**given, "name": vehicles.name, "tolls": _tolls(problem, number)}
+        own = {**given, "name": vehicles.name, "tolls": _tolls(problem, extra[number])}
         sections += _split(problem, number, classes, own) if vehicles.distributed else [own]
-    return vary(problem, {"classes": sections, "pricing": {"scheme": "none"}})
+    return _with_classes(problem, sections)
+
+
+def _with_classes(problem: NetworkProblem, sections: list[Any]) -> NetworkProblem:
+    """From the tables as they were read, and without the scheme."""
+    assert problem.scenario is not None
+    settings = problem.scenario.settings | {"classes": sections, "pricing": {"scheme": "none"}}
+    return read_problem(with_overrides(replace(problem.scenario, settings=settings), {}))
 
 
 def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, Any]) -> list[Any]:
@@ -52,6 +69,9 @@ def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, 
     )
     weight_sum = np.array([evaluate(distributions, WEIGHT_SUM, markets, share) for share in below])
     potential = demand.potential[markets]
+    # The link table knows the class by its old name.
+    old = ClassSection.model_construct(name=section["name"], uses=listed(section.get("uses", [])))
+    uses = old.uses or names_of(old)
     table = pd.DataFrame(
         {"origin": nodes[demand.origin[markets]], "destination": nodes[demand.destination[markets]]}
     )
@@ -63,6 +83,7 @@ def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, 
             "name": f"{section['name']}_{part + 1}",
             "demand": table.assign(demand=potential * share),
             "demand_factor": 1.0,
+            "uses": uses,
             "value_of_time": float(potential @ share / (potential @ weight))
             / problem.network.hours_per_unit,
         }
@@ -73,9 +94,8 @@ def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, 
     ]
 
 
-def _tolls(problem: NetworkProblem, number: int) -> pd.DataFrame:
+def _tolls(problem: NetworkProblem, extra: np.ndarray) -> pd.DataFrame:
     """What a class pays beyond the links' own tolls."""
-    extra = np.maximum(problem.fixed_toll[number] - problem.network.toll, 0)
     period, link = np.nonzero(extra)
     return pd.DataFrame(
         {

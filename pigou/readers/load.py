@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
+import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError, suggestion
@@ -19,14 +20,15 @@ Kind = TypeVar("Kind", bound=Problem)
 
 def load(
     source: TableLike | Mapping[str, Any],
-    trips: TableLike | None = None,
+    trips: TableLike | pd.Series | np.ndarray | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Read and check a problem.
 
     Give a scenario, as a TOML file or a dict with the same keys; or give links and trips, each
-    as a file or a DataFrame; or give a GMNS folder that holds a demand.csv.
+    as a file or a DataFrame; or give a GMNS folder that holds a demand.csv. Trips may also be a
+    Series indexed by origin and destination, or a NumPy matrix.
     `overrides` sets scenario keys by their dotted names, such as
     `{"pricing.scheme": "marginal"}`. Raises `InputError` with every fault found.
     """

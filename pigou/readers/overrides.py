@@ -1,30 +1,65 @@
 """Sets a scenario's keys by their dotted names."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError, suggestion
 from pigou.data.scenario import Scenario
+from pigou.data.tables import Table
+from pigou.readers.files.frames import as_frame
+from pigou.readers.files.text import digest
+from pigou.readers.schema import DEFAULT_CLASS, FileSource
 
 
-def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> "Scenario":
-    """A copy with dotted keys set, or removed where the value is None."""
+def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """A copy with dotted keys set, or removed where the value is None.
+
+    A file that an override names is read again if it has changed.
+    """
+    named = {str(Path(each)) for each in set(_texts(overrides))}
+    files = {
+        key: table
+        for key, table in scenario.files.items()
+        if not _is_outdated(scenario, key, table, named)
+    }
     settings = _copy(scenario.settings)
     for key, value in overrides.items():
-        *parents, last = key.split(".")
+        *parents, last = parts = str(key).split(".")
         holder = settings
-        for part in parents:
+        for part, following in zip(parents, parts[1:], strict=True):
             place = _place(holder, part, key)
-            holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
+            inner = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
+            if isinstance(inner, str | PathLike) and following in FileSource.model_fields:
+                inner = holder[place] = {"file": inner}
+            holder = inner
         place = _place(holder, last, key)
-        holder[place] = _copy(value)
+        holder[place] = _copy(value, "demand" in parts)
         if value is None:
             del holder[place]
-    return replace(scenario, settings=settings, files=dict(scenario.files))
+    return replace(scenario, settings=settings, files=files, inputs={*scenario.inputs}, columns={})
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """Whatever could be the name of a file."""
+    if isinstance(value, str | PathLike):
+        yield str(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(each)
+
+
+def _is_outdated(scenario: Scenario, key: str, table: Table, named: set[str]) -> bool:
+    name = Path(table.stamp.name if table.stamp else key)
+    if named.isdisjoint((str(name), str(name.parent))):
+        return False
+    return digest(scenario.folder / name) not in (None, table.stamp and table.stamp.digest)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -34,7 +69,7 @@ def parse_override(text: str) -> tuple[str, Any]:
         raise InputError(f"'{text}' is not of the form KEY=VALUE")
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key.strip(), value.strip()
 
 
@@ -48,11 +83,15 @@ def parse_values(text: str) -> tuple[str, list[Any]]:
     return key, listed
 
 
-def _copy(value: Any) -> Any:
+def _copy(value: Any, is_trips: bool = False) -> Any:
     if isinstance(value, Mapping):
-        return {key: _copy(each) for key, each in value.items()}
+        return {key: _copy(each, is_trips or key == "demand") for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_copy(each) for each in value]
+    if is_trips:
+        value = as_frame(value)
+    if isinstance(value, np.ndarray | np.number | pd.Index | pd.Series):
+        return value.tolist() if np.asarray(value).dtype.kind not in "mM" else value
     return value.copy() if isinstance(value, pd.DataFrame) else value
 
 
@@ -63,6 +102,8 @@ def _place(holder: Any, part: str, key: str) -> Any:
     if not isinstance(holder, list):
         raise InputError(f"cannot set '{key}': what comes before '{part}' is not a section")
     names = [each.get("name") if isinstance(each, dict) else None for each in holder]
+    if key.startswith(f"classes.{part}") and names.count(None) == 1 and DEFAULT_CLASS not in names:
+        names[names.index(None)] = DEFAULT_CLASS
     if part in names:
         return names.index(part)
     if part.isdecimal() and int(part) < len(holder):

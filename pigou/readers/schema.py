@@ -18,6 +18,8 @@ from pigou.data.errors import InputError, suggestion
 from pigou.data.scenario import Scenario
 from pigou.data.tables import as_id
 
+DEFAULT_CLASS = "car"
+
 
 def is_file(value: Any) -> bool:
     """Whether this is a section that names a file, with options for reading it."""

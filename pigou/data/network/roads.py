@@ -11,8 +11,6 @@ from pigou.data.network.delay import Delays
 from pigou.data.tables import Table
 from pigou.data.units import HOURS, KILOMETRES
 
-SEVERAL_NODES = -2
-
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -52,9 +50,12 @@ class Network:
     toll: Floats  # (period, link), money per vehicle
     preload: Floats  # (period, link), car equivalents
     own_columns: dict[str, Floats]  # (period, link): the user's other numbers, NaN where empty
+    connector: Mask  # the links that were added to join a zone to its several nodes
     through: Mask  # whether a path may cross each node
+    joined: Ints  # the node that stands for each in paths: itself, or that of its zone's centroids
     coordinates: Floats  # (node, 2), NaN where unknown
     zones: pd.Series  # the position of each zone's node, by the zone's id
+    through_zones: bool | None  # whether paths may cross zones, if the scenario says
     table: Table  # the links as given
     time_unit: str
     length_unit: str
@@ -68,7 +69,7 @@ class Network:
     @cached_property
     def zone_ids(self) -> pd.Index:
         """By node: the id of the zone that it stands for, or its own."""
-        ids, zones = self.node_ids.to_numpy(dtype=object, copy=True), self.zones[self.zones >= 0]
+        ids, zones = self.node_ids.to_numpy(dtype=object, copy=True), self.zones
         own = zones.index.to_numpy(dtype=object) == ids[zones.to_numpy()]
         other = zones[~zones.isin(zones[own])]
         ids[other.to_numpy()] = other.index.to_numpy(dtype=object)
@@ -87,4 +88,5 @@ class Network:
         count = len(self.node_ids)
         departure = np.where(self.through, np.arange(count), count + np.cumsum(~self.through) - 1)
         size = count + int(np.sum(~self.through))
-        return Graph(departure[self.from_node], self.to_node, departure, size)
+        tail, head = departure[self.joined[self.from_node]], self.joined[self.to_node]
+        return Graph(tail, head, departure, size)

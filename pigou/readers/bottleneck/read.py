@@ -13,25 +13,30 @@ from pigou.data.scenario import Scenario
 from pigou.readers.bottleneck.schema import BottleneckScenario
 from pigou.readers.columns import Columns
 from pigou.readers.schema import checked
-from pigou.readers.sources import read_rows
+from pigou.readers.sources import read_groups
 
 MOST_GROUPS = 500
-LONGEST_PEAK = 100  # hours
+# In hours. A longer peak or step suggests that minutes were meant.
+LONGEST_PEAK, LONG_PEAK, LONG_STEP = 100, 24, 5
 CLASSIC = ("value_of_time", "early_penalty", "late_penalty")
 PARTS = ("intercept", "slope", "points")
 
 
 def read_bottleneck(scenario: Scenario) -> BottleneckProblem:
-    settings, findings = checked(scenario, BottleneckScenario), Findings(scenario.notes)
+    settings, findings = (
+        checked(scenario, BottleneckScenario),
+        Findings(scenario.notes, scenario.columns),
+    )
     source = settings.groups
     if isinstance(source, list):
         source = [_flat(row) for row in source]
-    table = read_rows(scenario, source, "groups", findings, MOST_GROUPS)
+    table = read_groups(scenario, source, findings, MOST_GROUPS)
     groups = _read_groups(table) if table else []
     if sum(each.demand for each in groups) > LONGEST_PEAK * settings.capacity:
         findings.fault(
             f"{scenario.source}, key 'capacity': the peak would last over {LONGEST_PEAK} hours"
         )
+    _warn_of_minutes(scenario, settings, groups, findings)
     findings.stop_on_faults()
     if len(groups) == 1:
         check_positive(groups[0], *lone_peak(groups[0], settings.capacity), scenario.source)
@@ -43,6 +48,23 @@ def read_bottleneck(scenario: Scenario) -> BottleneckProblem:
         tuple(findings.notes),
         scenario,
     )
+
+
+def _warn_of_minutes(
+    scenario: Scenario, settings: BottleneckScenario, groups: list[Group], findings: Findings
+) -> None:
+    def warn(key: str, cause: str) -> None:
+        findings.note(f"warning: {scenario.source}, key '{key}': {cause}; is it in minutes?")
+
+    if (peak := sum(each.demand for each in groups) / settings.capacity) > LONG_PEAK:
+        warn("capacity", f"as vehicles an hour, it makes a peak of {peak:.3g} hours")
+    for key in ("clock_interval", "shortest_step"):
+        if (hours := getattr(settings.pricing, key) or 0) >= min(LONG_STEP, max(peak, 1.5)):
+            warn(f"pricing.{key}", f"{hours:g} is taken as hours")
+    for each in groups if not findings.faults else ():
+        if abs(each.ideal_time) > 24:
+            warn("groups", f"'{each.name}' would like to arrive at {each.ideal_time:.4g} hours")
+            break
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
@@ -67,7 +89,7 @@ def _read_groups(table: Columns) -> list[Group]:
     mixed = classic & ~np.all([table.blank(name) for name in own], axis=0)
     table.reject(mixed, "value_of_time", "give either this with the penalties, or home and work")
     time, early, late = (table.positive(name, needed=classic) for name in CLASSIC)
-    desired = table.numbers("desired_arrival", 8.0, needed=classic, signed=True)
+    desired = table.numbers("desired_arrival", 8.0, needed=classic, signed=True, hours_per_unit=1.0)
     table.reject_named(
         early >= time,
         "early_penalty",

@@ -12,7 +12,7 @@ from pigou.readers.columns import Columns
 from pigou.readers.corridor.draw import draw_groups
 from pigou.readers.corridor.schema import MOST_GROUPS, CorridorScenario, Population
 from pigou.readers.schema import checked
-from pigou.readers.sources import read_columns, read_rows
+from pigou.readers.sources import read_columns, read_groups, read_rows
 
 # Grams = hours x rate x exp(speed_factor x km/h); prices are in dollars a gram (Long and Szeto).
 POLLUTANTS = [
@@ -21,17 +21,20 @@ POLLUTANTS = [
     {"name": "CO", "rate": 12.2267, "speed_factor": 0.0133, "price": 0.00036},
 ]
 MOST_ROADS = 100
-# In km/h. Faster than this, a unit is wrong.
-FASTEST = 400
+# In km/h. Beyond these, a unit is wrong.
+SLOWEST, FASTEST = 4, 400
 
 
 def read_corridor(scenario: Scenario) -> CorridorProblem:
-    settings, findings = checked(scenario, CorridorScenario), Findings(scenario.notes)
+    settings, findings = (
+        checked(scenario, CorridorScenario),
+        Findings(scenario.notes, scenario.columns),
+    )
     source = settings.groups
     if isinstance(source, Population):
         source = draw_groups(source, scenario.source)
     road_table = read_rows(scenario, settings.roads, "roads", findings, MOST_ROADS)
-    group_table = read_rows(scenario, source, "groups", findings, MOST_GROUPS)
+    group_table = read_groups(scenario, source, findings, MOST_GROUPS)
     roads = _read_roads(road_table) if road_table else {}
     groups = _read_groups(group_table) if group_table else {}
     scale, speed_factor = _read_pollutants(scenario, settings.pollutants, findings)
@@ -39,6 +42,11 @@ def read_corridor(scenario: Scenario) -> CorridorProblem:
     given = pricing.toll_value_of_time if pricing.scheme != "none" else [0.0]
     if given is not None and roads and len(given) not in (1, len(roads["name"])):
         findings.fault(f"{where}: give one value, or one for each of {len(roads['name'])} road(s)")
+    if abs(settings.desired_arrival) > 24:
+        findings.note(
+            f"warning: {scenario.source}, key 'desired_arrival': {settings.desired_arrival:g} is "
+            "taken as hours; is it in minutes?"
+        )
     findings.stop_on_faults()
 
     penalty = np.array([groups["early_penalty"], groups["late_penalty"]])
@@ -88,7 +96,10 @@ def read_corridor(scenario: Scenario) -> CorridorProblem:
 def _read_roads(table: Columns) -> dict[str, Any]:
     needed = ("capacity", "length", "free_flow_time")
     table.allow_only("name", *needed, "zeta", "fixed_cost")
-    roads = {name: table.positive(name) for name in needed}
+    roads = {name: table.positive(name) for name in ("capacity", "length")}
+    roads["free_flow_time"] = table.positive("free_flow_time", hours_per_unit=1.0)
+    if (roads["length"] < SLOWEST * roads["free_flow_time"]).any():
+        table.warn("free_flow_time", f"means under {SLOWEST} km/h as hours; is it in minutes?")
     too_fast = roads["length"] > FASTEST * roads["free_flow_time"]
     cause = f"{{}} means over {FASTEST} km/h; give hours and kilometres"
     table.reject(too_fast & (roads["free_flow_time"] > 0), "free_flow_time", cause)

@@ -20,6 +20,7 @@ DELIMITERS = ",;\t|"
 # The header must be among so many first rows.
 HEAD = 60
 LARGE = 100_000
+TOTALS = ("total", "totals", "grand total", "sum")
 # From pandas 3.1 on, this is the only way that it reads them.
 OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 EXACT_FLOATS = {"float_precision": "round_trip"} if OLD_PANDAS else {}
@@ -69,9 +70,7 @@ def _plain_numbers(text: str, source: str, delimiter: str) -> Table | None:
     numeric = all(kind.kind in "if" for kind in frame.dtypes)
     if not numeric or frame.shape[1] != len(names) or frame.isna().any(axis=None):
         return None
-    table = tidy(frame.set_axis(names, axis="columns").set_axis(frame.index + 2), source)
-    _refuse_totals(table)
-    return table
+    return tidy(frame.set_axis(names, axis="columns").set_axis(frame.index + 2), source)
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
@@ -92,7 +91,12 @@ def from_grid(rows: Sequence[Sequence[Any]], source: str, complete: bool = False
     def filled(row: Sequence[Any]) -> int:
         return sum(bool(str(cell).strip()) for cell in row)
 
-    head = [(at, row) for at, row in enumerate(rows[:HEAD]) if filled(row) > 1]
+    # Excel puts "Column Labels" in the row above a pivot table's header.
+    head = [
+        (at, row)
+        for at, row in enumerate(rows[:HEAD])
+        if filled(row) > 1 and "Column Labels" not in row
+    ]
     if not head:
         cause = "has no header with two or more columns" if any(map(filled, rows)) else "is empty"
         raise InputError(f"{source}: the file {cause}")
@@ -128,16 +132,15 @@ def from_grid(rows: Sequence[Sequence[Any]], source: str, complete: bool = False
         cells[kept], first + np.flatnonzero(kept), list(header[:width]), dtype=object
     )
     table = tidy(frame, source)
-    _refuse_totals(table)
     if any(map(filled, rows[:top])):
         table.notes.append(f"{source}: the header is taken to be row {top + 1}")
     return table
 
 
-def _refuse_totals(table: Table) -> None:
+def refuse_totals(table: Table) -> None:
     """A spreadsheet's row of totals would pass for one more link or group."""
     frame = table.frame
-    if len(frame) < 3:
+    if len(frame) < 3 or frame.empty:
         return
     last, sums = frame.iloc[-1], 0
     for name in frame:
@@ -147,8 +150,5 @@ def _refuse_totals(table: Table) -> None:
         )
         if own > before.max() > 0:
             sums += bool(np.isclose(own, parse(frame[name].to_numpy()[:-1], ".").sum(), 1e-9, 0))
-    if sums >= max(4, 0.7 * frame.shape[1]) or str(last.iloc[0]).strip().lower() in (
-        "total",
-        "sum",
-    ):
+    if sums >= max(4, 0.7 * frame.shape[1]) or str(last.iloc[0]).strip().lower() in TOTALS:
         raise InputError(f"{table.source}, row {frame.index[-1]}: is a row of totals; remove it")

@@ -42,12 +42,18 @@ def _cells(path: Path, sheet: str | None, computed: bool) -> tuple[str, list[Any
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")
         book = require("openpyxl", "excel").load_workbook(file, read_only=True, data_only=computed)
-        names = book.sheetnames
+        for each in book.worksheets:
+            each.reset_dimensions()  # the stated size may be false
+        names = [each.title for each in book.worksheets]
+        if sheet is None and len(names) > 1:
+            names = [name for name in names if _has_cells(book[name])] or names[:1]
         if sheet not in names and (sheet or len(names) > 1):
             raise InputError(
-                f"{path}: 'sheet' must name one of its sheets{suggestion(sheet, names)}"
+                f"{path}: 'sheet' must name one of its sheets{suggestion(sheet or '', names)}"
             )
         own = book[sheet or names[0]]
-        # The stated size may be false.
-        own.reset_dimensions()
         return f"{path}, sheet '{own.title}'", list(own.iter_rows(values_only=True))
+
+
+def _has_cells(sheet: Any) -> bool:
+    return any(cell is not None for row in sheet.iter_rows(values_only=True) for cell in row)

@@ -10,6 +10,12 @@ UNKNOWN = "?"
 SPACERS = r"[ '\u00a0\u2019\u202f]"
 
 
+# How R, pandas and databases write an empty cell.
+EMPTY = frozenset(("", "na", "nan", "n/a", "null", "(null)", "<na>", "-"))
+# These would pass for numbers in NumPy.
+NO_NUMBERS = (bool, np.bool_, np.timedelta64, np.datetime64, complex, np.complexfloating)
+
+
 def _pattern(mark: str) -> re.Pattern[str]:
     other = re.escape("," if mark == "." else ".")
     whole = rf"(\d*|[1-9]\d{{0,2}}(({other}|{SPACERS})\d{{3}})+)"
@@ -24,6 +30,7 @@ def decimal_mark(frame: pd.DataFrame) -> str:
     shown = set()
     for name in frame:
         cells = [str(cell).strip() for cell in pd.unique(frame[name].to_numpy()[:20_000])]
+        cells = [cell for cell in cells if cell.lower() not in EMPTY]
         fits = [[mark for mark in ".," if PATTERNS[mark].fullmatch(cell)] for cell in cells]
         # Text columns, where a cell may only look like a number, have no say.
         if all(fits):
@@ -33,13 +40,27 @@ def decimal_mark(frame: pd.DataFrame) -> str:
 
 def parse(cells: np.ndarray, mark: str) -> np.ndarray:
     """NaN where a cell is no number, or could be two different ones."""
-    # Not pandas.to_numeric, which can lose the last digit.
-    if mark == "." and not (cells.dtype == bool or bool in set(map(type, cells[:1000]))):
-        try:
-            return cells.astype(float)
-        except (TypeError, ValueError, OverflowError):
-            pass
-    return np.array([_one(cell, mark) for cell in cells], dtype=float)
+    if (values := plain(cells, mark)) is not None:
+        return values
+    texts = {cell: _one(cell, mark) for cell in {each for each in cells if isinstance(each, str)}}
+    return np.array(
+        [texts[cell] if isinstance(cell, str) else _one(cell, mark) for cell in cells], dtype=float
+    )
+
+
+def plain(cells: np.ndarray, mark: str) -> np.ndarray | None:
+    """The quick way, for a column of nothing but plain numbers and NaN."""
+    if cells.dtype.kind not in "iuf":
+        if cells.dtype.kind in "bmMc" or any(
+            issubclass(each, NO_NUMBERS) for each in set(map(type, cells))
+        ):
+            return None
+        if mark != "." and any("." in cell for cell in cells if isinstance(cell, str)):
+            return None
+    try:
+        return cells.astype(float)  # not pandas.to_numeric, which can lose the last digit
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def is_ambiguous(cell: Any, mark: str) -> bool:
@@ -56,7 +77,7 @@ def _one(cell: Any, mark: str) -> float:
             return np.nan
         cell = re.sub(rf"{SPACERS}|[{',' if mark == '.' else '.'}]", "", cell).replace(",", ".")
     try:
-        return np.nan if isinstance(cell, bool | np.bool_) else float(cell)
+        return np.nan if isinstance(cell, NO_NUMBERS) else float(cell)
     except (TypeError, ValueError, OverflowError):
         return np.nan
 

@@ -1,6 +1,7 @@
 """Decodes text files."""
 
 import codecs
+import hashlib
 import unicodedata
 from pathlib import Path
 
@@ -27,6 +28,16 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path}: has {size:,} bytes, and the limit is {MOST_BYTES:,}")
 
 
+def digest(path: Path) -> bytes | None:
+    """Of the content, since a script can rewrite a file within one tick of its clock."""
+    try:
+        check_file(path)
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha1").digest()
+    except (InputError, OSError):
+        return None
+
+
 def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
     """The whole file, with plain line ends. A guess at its encoding is added to the notes."""
     check_file(path)
@@ -39,7 +50,7 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     try:
         text = raw.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"{path}: there is no encoding '{encoding}'") from None
     except UnicodeDecodeError as error:
         row = raw.count(b"\n", 0, error.start) + 1

@@ -3,70 +3,60 @@
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pigou.data.errors import Findings, InputError
 from pigou.data.tables import Table, as_id
-from pigou.readers.files.frames import plain_name
 from pigou.readers.files.numbers import has_padded_ids, parse
+from pigou.readers.files.tntp_header import REQUIRED, USUAL, column_names, header_of
 
-LINK_COLUMNS = (
-    *("from_node", "to_node", "capacity", "length", "free_flow_time", "b", "power"),
-    *("speed", "toll", "link_type"),
-)
-HEADER_WORDS = {
-    "init_node": "from_node",
-    "tail": "from_node",
-    "term_node": "to_node",
-    "head": "to_node",
-    "fft": "free_flow_time",
-    "type": "link_type",
-}
-REQUIRED_LINK_FIELDS = 7
 NUMERIC_TAGS = {
-    "NUMBER OF LINKS",
-    "FIRST THRU NODE",
-    "TOTAL OD FLOW",
-    "TOLL FACTOR",
-    "DISTANCE FACTOR",
+    *("NUMBER OF LINKS", "NUMBER OF ZONES", "FIRST THRU NODE", "TOTAL OD FLOW"),
+    *("TOLL FACTOR", "DISTANCE FACTOR", "DEMAND MULTIPLIER"),
 }
 TAG = re.compile(r"<([^>]*)>\s*:?\s*([-+.\d]+(?:[eE][-+]?\d+)?(?![,\d]\d)|\S*)")
 ORIGIN = re.compile(r"origin\s+([^\s:;]+)", re.IGNORECASE)
 TRIPS = re.compile(r"[\s;]*+(?:[^\s:;]++\s*+:\s*+[^\s:;]++[\s;]*+)*+")
 # Published totals are rounded, and so are the entries that they sum.
 TOTAL_TOLERANCE = 1e-4
+# The header is among so many lines above the data.
+HEAD = 50
 
 Lines = list[tuple[int, str]]
 
 
 def read_links(text: str, path: str) -> Table:
     """A network file. Link ids count from 1 in file order."""
-    tags, lines = _read(text, path)
+    tags, lines, notes = _read(text, path)
     if lines and lines[0][1].lower().startswith("origin"):
         raise InputError(f"{path}: this is a trip table, where a network was expected")
-    rows = _fields(path, lines, REQUIRED_LINK_FIELDS, _link_columns(text))
-    stated = tags.get("NUMBER OF LINKS", len(rows))
+    table = _fields(text, path, lines, "links")
+    rows, stated = table.frame, tags.get("NUMBER OF LINKS", len(table.frame))
     if stated != len(rows):
         raise InputError(
             f"{path}: the header promises {stated:,.0f} links but the file holds {len(rows):,}"
         )
-    rows.insert(0, "link_id", np.arange(1, len(rows) + 1))
-    return Table(rows, path, tags)
+    if "toll" not in rows and rows.shape[1] > (at := USUAL["links"].index("toll")):
+        notes.append(
+            f"{path}: there is no toll: its usual column is '{table.label(rows.columns[at])}'"
+        )
+    if "link_id" not in rows:
+        rows.insert(0, "link_id", np.arange(1, len(rows) + 1))
+    return replace(table, metadata=tags, notes=notes)
 
 
 def read_nodes(text: str, path: str) -> Table:
     """A node file, with or without its header line."""
-    tags, lines = _read(text, path)
-    if lines and lines[0][1].lower().startswith("node"):
-        lines = lines[1:]
-    return Table(_fields(path, lines, 3, ("node_id", "x", "y")), path, tags)
+    tags, lines, notes = _read(text, path)
+    return replace(_fields(text, path, lines, "nodes"), metadata=tags, notes=notes)
 
 
 def read_trips(text: str, path: str) -> Table:
     """A trip table, as one row for each origin and destination."""
-    tags, lines = _read(text, path)
+    tags, lines, notes = _read(text, path)
     if "NUMBER OF LINKS" in tags:
         raise InputError(f"{path}: this is a network, where a trip table was expected")
     origin, entries, origins = None, [], []
@@ -87,7 +77,7 @@ def read_trips(text: str, path: str) -> Table:
         "demand": demand,
     }
     numbers = np.repeat([number for number, _ in lines], counts)
-    table = Table(pd.DataFrame(columns).set_axis(numbers), path, tags)
+    table = Table(pd.DataFrame(columns).set_axis(numbers), path, tags, notes=notes)
     _check_end(path, [each for each in lines if ":" in each[1]])
     _check_total(table, tags.get("TOTAL OD FLOW"))
     return table
@@ -107,19 +97,6 @@ def _pairs(fields: str, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 READERS = {"links": read_links, "nodes": read_nodes, "trips": read_trips}
-
-
-def _link_columns(text: str) -> tuple[str, ...]:
-    """The usual order, unless a header names the same columns in another."""
-    for line in re.findall(r"^\s*~(.*)$", text[:20_000], re.MULTILINE):
-        words = [plain_name(word) for word in line.replace(";", " ").split()]
-        names = tuple(HEADER_WORDS.get(word, word) for word in words)
-        if (
-            sorted(names) == sorted(LINK_COLUMNS[: len(names)])
-            and len(names) >= REQUIRED_LINK_FIELDS
-        ):
-            return names + LINK_COLUMNS[len(names) :]
-    return LINK_COLUMNS
 
 
 def _check_end(path: str, lines: Lines) -> None:
@@ -143,30 +120,42 @@ def _check_total(table: Table, stated: float | None) -> None:
     table.notes.append(f"warning: {cause}")
 
 
-def _read(text: str, path: str) -> tuple[dict[str, float], Lines]:
-    """The numeric metadata tags, and the numbered lines of data without comments."""
+def _read(text: str, path: str) -> tuple[dict[str, float], Lines, list[str]]:
+    """The numeric metadata tags, the numbered lines of data without comments, and notes."""
     tags: dict[str, float] = {}
-    lines = []
+    lines, notes = [], []
     for number, raw in enumerate(text.split("\n"), start=1):
         line = raw.partition("~")[0].strip()
         tag = TAG.match(line)
         if not tag:
             if line.strip("; \t"):
                 lines.append((number, line))
-        elif (name := tag[1].strip().upper()) in NUMERIC_TAGS:
-            try:
-                tags[name] = float(tag[2])
-            except ValueError:
-                tags[name] = math.nan
-            if not 0 <= tags[name] < math.inf:
+            continue
+        name = " ".join(tag[1].replace("_", " ").upper().split()).replace("THROUGH", "THRU")
+        try:
+            value = float(tag[2])
+        except ValueError:
+            value = math.nan
+        if name in NUMERIC_TAGS:
+            if not 0 <= value < math.inf:
                 raise InputError(f"{path}, row {number}: <{name}> needs a number, not '{tag[2]}'")
-    return tags, lines
+            tags[name] = value
+        elif math.isfinite(value) and name != "NUMBER OF NODES":
+            notes.append(f"warning: {path}, row {number}: the tag <{name}> is not used")
+    return tags, lines, notes
 
 
-def _fields(path: str, lines: Lines, least: int, names: tuple[str, ...]) -> pd.DataFrame:
+def _fields(text: str, path: str, lines: Lines, role: str) -> Table:
     """Lines split at white space. All must be equally wide, or a lost field would shift others."""
+    above = text.split("\n", lines[0][0] - 1)[:-1] if lines else []
+    headers = header_of([line.partition("~")[2] for line in above[-HEAD:]], role)
+    if lines and (bare := header_of([lines[0][1]], role)):
+        headers, lines = bare, lines[1:]
+    elif lines and lines[0][1].lower().startswith("node"):
+        lines = lines[1:]
     _check_end(path, lines)
     rows = [line.replace(";", " ").split() for _, line in lines]
+    least = min(REQUIRED[role], len(headers) or REQUIRED[role])
     width = max(least, int(pd.Series(map(len, rows)).mode().max())) if rows else least
     odd = [(number, row) for (number, _), row in zip(lines, rows, strict=True) if len(row) != width]
     findings = Findings()
@@ -175,9 +164,6 @@ def _fields(path: str, lines: Lines, least: int, names: tuple[str, ...]) -> pd.D
         len(odd),
     )
     findings.stop_on_faults()
-    return pd.DataFrame(
-        [row[: len(names)] for row in rows],
-        index=[number for number, _ in lines],
-        columns=names[:width],
-        dtype=object,
-    )
+    labels = column_names(headers, width, role, path)
+    frame = pd.DataFrame(rows, [number for number, _ in lines], list(labels), dtype=object)
+    return Table(frame, path, labels=labels)

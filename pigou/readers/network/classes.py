@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pigou.data.arrays import Mask
 from pigou.data.network.emissions import PRESETS, EmissionRate, SpeedBands, SpeedCurve
 from pigou.data.network.problem import VehicleClass
 from pigou.data.network.roads import Network
@@ -9,7 +10,9 @@ from pigou.readers.network.reading import Reading
 from pigou.readers.network.schema import ClassSection, Distribution, Emissions
 
 
-def read_class(reading: Reading, network: Network, section: ClassSection) -> VehicleClass:
+def read_class(
+    reading: Reading, network: Network, section: ClassSection, closed: Mask
+) -> VehicleClass:
     key = f"classes.{section.name}"
     distributed = isinstance(section.value_of_time, Distribution)
     time_per_money = 0.0 if distributed else network.toll_factor
@@ -25,9 +28,8 @@ def read_class(reading: Reading, network: Network, section: ClassSection) -> Veh
         pce=section.pce,
         time_per_money=time_per_money,
         distributed=distributed,
-        banned=reading.chosen(
-            section.banned_links, network.link_ids, f"{key}.banned_links", "a link"
-        ),
+        banned=closed
+        | reading.chosen(section.banned_links, network.link_ids, f"{key}.banned_links", "a link"),
         emissions={
             pollutant: _emission_rate(reading, source, f"{key}.emissions.{pollutant}")
             for pollutant, source in section.emissions.items()

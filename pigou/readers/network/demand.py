@@ -1,37 +1,31 @@
-"""Reads and checks the trip tables and their elasticities."""
+"""Reads and checks the demand of all classes, with its elasticities."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.arrays import Floats, Mask
 from pigou.data.network.demand import Demand
 from pigou.data.network.problem import VehicleClass
-from pigou.data.network.roads import SEVERAL_NODES, Network
+from pigou.data.network.roads import Network
 from pigou.readers.columns import Columns
 from pigou.readers.network.reading import Reading
+from pigou.readers.network.roads import Roads
 from pigou.readers.network.schema import ClassSection
+from pigou.readers.network.trips import Trips, pair_keys, read_trips
 
 SLOPE_COLUMNS = ("origin", "destination", "slope")
 
 
-@dataclass(frozen=True)
-class _Trips:
-    """One class's trip tables. A pair's key is origin * nodes + destination."""
-
-    pairs: Ints
-    potential: Floats  # (pair, period)
-
-
-def read_demand(reading: Reading, network: Network, classes: tuple[VehicleClass, ...]) -> Demand:
+def read_demand(reading: Reading, roads: Roads, classes: tuple[VehicleClass, ...]) -> Demand:
+    network = roads.network
     nodes = len(network.node_ids)
     parts: list[tuple[Any, ...]] = []
     inverses, listed = [], []
     for number, section in enumerate(reading.settings.classes):
-        trips = _read_trips(reading, network, section)
+        trips = read_trips(reading, roads, section)
         listed.append(trips.pairs)
         slopes = _read_slopes(reading, network, section, classes[number], trips)
         active = trips.potential > 0
@@ -66,6 +60,7 @@ def read_demand(reading: Reading, network: Network, classes: tuple[VehicleClass,
         reading.fault("classes", "the trip tables hold no trips")
     is_zone = np.zeros(nodes, dtype=bool)
     is_zone[np.concatenate(np.divmod(np.concatenate(listed), nodes))] = True
+    is_zone[network.zones[network.zones.index.isin(roads.nodes.declared)].to_numpy()] = True
     return Demand(
         vehicle_class,
         period,
@@ -78,62 +73,12 @@ def read_demand(reading: Reading, network: Network, classes: tuple[VehicleClass,
     )
 
 
-def pair_keys(table: Columns, network: Network, used: Mask | None = None) -> Ints:
-    """Each row's origin * nodes + destination; -1, and a fault if `used`, for an unknown zone."""
-    ends = []
-    for name in ("origin", "destination"):
-        ids = table.ids(name)
-        ends.append(np.append(network.zones.to_numpy(), -1)[network.zones.index.get_indexer(ids)])
-        counts = np.asarray(ids != "") & (True if used is None else used)
-        table.reject((ends[-1] == -1) & counts, name, "zone '{}' is on no link")
-        cause = "zone '{}' has several nodes; give one the node_type 'centroid'"
-        table.reject((ends[-1] == SEVERAL_NODES) & counts, name, cause)
-    return np.where(np.minimum(*ends) < 0, -1, ends[0] * len(network.node_ids) + ends[1])
-
-
-def _read_trips(reading: Reading, network: Network, section: ClassSection) -> _Trips:
-    key = f"classes.{section.name}.demand"
-    sources = section.demand if isinstance(section.demand, dict) else {None: section.demand}
-    found: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    for name, source in sources.items():
-        table = reading.columns(source, key, ("origin", "destination", "demand"), "trips")
-        if table is None:
-            continue
-        demand = table.numbers("demand")
-        pair = pair_keys(table, network, used=demand > 0)
-        if "class" in table:
-            others = np.asarray(table.ids("class").astype(str) != section.name)
-            table.reject(others, "class", f"'{{}}' in the trip table of class '{section.name}'")
-        if "period" in table:
-            periods = [reading.period_of(table)]
-            if name is not None:
-                other = periods[0] != reading.periods.index(name)
-                table.reject(other, "period", f"'{{}}' in the table of period '{name}'")
-        elif name is not None:
-            periods = [np.full(len(table), reading.periods.index(name))]
-        else:
-            periods = [np.full(len(table), each) for each in range(reading.period_count)]
-            if len(periods) > 1:
-                reading.findings.note(
-                    f"{table.table.source}: no column 'period', so each period has these trips"
-                )
-        table.reject_repeats("destination", "OD pair", pair, periods[0])
-        for period in periods:
-            good = (pair >= 0) & (period >= 0) & ~np.isnan(demand)
-            found.append((pair[good], period[good], demand[good]))
-    pair, period, demand = (np.concatenate(column) for column in zip(*found, strict=True))
-    pairs, row = np.unique(pair, return_inverse=True)
-    potential = np.zeros((len(pairs), reading.period_count))
-    potential[row, period] = demand
-    return _Trips(pairs, potential * reading.by_period(section.demand_factor))
-
-
 def _read_slopes(
     reading: Reading,
     network: Network,
     section: ClassSection,
     vehicles: VehicleClass,
-    trips: _Trips,
+    trips: Trips,
 ) -> Floats | None:
     """For linear demand, the trips lost in each period per unit of time in each period.
 
@@ -166,7 +111,7 @@ def _read_slopes(
     return effects * signs
 
 
-def _slope_table(reading: Reading, network: Network, table: Columns, trips: _Trips) -> Floats:
+def _slope_table(reading: Reading, network: Network, table: Columns, trips: Trips) -> Floats:
     table.allow_only(*SLOPE_COLUMNS, "period", "cost_period")
     count = reading.period_count
     keys = pair_keys(table, network)
@@ -185,7 +130,7 @@ def _slope_table(reading: Reading, network: Network, table: Columns, trips: _Tri
 
 
 def _check_effects(
-    reading: Reading, network: Network, effects: Floats, trips: _Trips, source: str
+    reading: Reading, network: Network, effects: Floats, trips: Trips, source: str
 ) -> None:
     """Cost must deter a period's trips, not deter other periods', and deter on balance."""
     count = reading.period_count

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from pigou.data.arrays import Floats, Mask
+from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.roads import Network
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.schema import Cordon
 
 
-def read_pricing(reading: Reading, network: Network) -> tuple[Floats, Floats, Mask]:
+def read_pricing(
+    reading: Reading, network: Network, own_toll: Floats
+) -> tuple[Floats, Floats, Mask]:
     """The tolls that stand whatever the scheme, the scheme's fixed tolls, and its scope."""
     pricing, classes = reading.settings.pricing, reading.settings.classes
-    standing = np.repeat(network.toll[None], len(classes), axis=0)
+    standing = own_toll.copy()
     for number, each in enumerate(classes):
         key = f"classes.{each.name}.tolls"
         standing[number] += _toll_table(reading, network, each.tolls, key)[number]
@@ -23,6 +26,28 @@ def read_pricing(reading: Reading, network: Network) -> tuple[Floats, Floats, Ma
     scope = _scope(reading, network)
     charges = _fixed_charges(reading, network) if pricing.scheme == "fixed" else 0.0
     return standing, np.where(scope, charges, 0.0), scope
+
+
+def check_subsidies(reading: Reading, problem: NetworkProblem) -> None:
+    """Path searches need costs that are not negative, and some need tolls that are not."""
+    network, subsidised = problem.network, (problem.fixed_toll < 0) & ~problem.banned
+    if not subsidised.any() or reading.findings.faults:
+        return
+    cost = network.delays.time(network.preload) + problem.fixed_cost
+    apart = np.array([each.distributed for each in problem.classes])[:, None, None]
+    for bad, cause in (
+        (subsidised & apart, "cannot go with a distributed value of time"),
+        (subsidised & ~apart & (cost <= 0), "leaves the link no positive cost"),
+    ):
+        reading.findings.faults_of_a_kind(
+            (
+                f"{network.table.source}, row {network.table.frame.index[link]}: the negative toll "
+                f"of {problem.fixed_toll[number, period, link]:g} on link {network.link_ids[link]} "
+                f"for class '{problem.classes[number].name}' {cause}"
+                for number, period, link in np.argwhere(bad)
+            ),
+            int(bad.sum()),
+        )
 
 
 def _scope(reading: Reading, network: Network) -> Mask:
@@ -37,6 +62,7 @@ def _scope(reading: Reading, network: Network) -> Mask:
     where = np.ones(len(network.link_ids), dtype=bool)
     if pricing.links is not None:
         where = reading.chosen(pricing.links, network.link_ids, "pricing.links", "a link")
+    where &= ~network.connector
     key = "pricing.untolled_links"
     where &= ~reading.chosen(pricing.untolled_links, network.link_ids, key, "a link")
     return who[:, None, None] & when[:, None] & where
@@ -56,7 +82,7 @@ def _fixed_charges(reading: Reading, network: Network) -> Floats:
 
 def entering_links(reading: Reading, network: Network, cordon: Cordon) -> Mask:
     inside = reading.chosen(cordon.nodes, network.node_ids, "pricing.cordon", "a node")
-    entering = inside[network.to_node] & ~inside[network.from_node]
+    entering = inside[network.to_node] & ~inside[network.from_node] & ~network.connector
     if inside.any() and not entering.any():
         reading.fault("pricing.cordon", "no link enters this cordon")
     return entering
@@ -74,7 +100,7 @@ def _toll_table(reading: Reading, network: Network, source: Any, key: str) -> Fl
     when = reading.period_of(table) if "period" in table else everyone
     where = table.positions("link_id", network.link_ids, "a link")
     table.reject_repeats("link_id", "link, period and class", who, when, where)
-    toll[who, when, where] = table.numbers("toll")
+    toll[who, when, where] = table.numbers("toll", signed=True)
     if "class" not in table:
         toll[:] = toll[:1]
     if "period" not in table:

@@ -4,27 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.data.errors import InputError
 from pigou.data.network.problem import NetworkProblem, VehicleClass
 from pigou.data.scenario import Scenario
+from pigou.readers.columns import Columns
 from pigou.readers.network.charges import read_charges
 from pigou.readers.network.classes import read_class
 from pigou.readers.network.demand import read_demand
-from pigou.readers.network.pricing import read_pricing
+from pigou.readers.network.links.namesakes import warn_of_unused
+from pigou.readers.network.pricing import check_subsidies, read_pricing
 from pigou.readers.network.reading import Reading
-from pigou.readers.network.roads import read_network
+from pigou.readers.network.roads import read_roads
 from pigou.readers.network.schema import FIRST_BEST
 from pigou.routing.markets import least_costs
 
 
 def read_problem(scenario: Scenario) -> NetworkProblem:
     reading = Reading(scenario)
-    network = read_network(reading)
-    if network is None:
-        raise InputError(reading.findings.faults)
-    classes = tuple(read_class(reading, network, each) for each in reading.settings.classes)
-    demand = read_demand(reading, network, classes)
-    standing_toll, scheme_toll, scope = read_pricing(reading, network)
+    roads = read_roads(reading)
+    if roads is None:
+        raise reading.findings.error()
+    network, sections = roads.network, zip(reading.settings.classes, roads.closed, strict=True)
+    classes = tuple(read_class(reading, network, *each) for each in sections)
+    demand = read_demand(reading, roads, classes)
+    if network.through_zones is False:
+        is_zone = np.isin(np.arange(len(network.node_ids)), demand.zones)
+        network = replace(network, through=network.through & ~is_zone)
+    standing_toll, scheme_toll, scope = read_pricing(reading, network, roads.toll)
     scheme = reading.settings.pricing.scheme
     _check_values_of_time(reading, classes)
     distributions = attribute_toll = charges = None
@@ -38,6 +43,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         from pigou.readers.network.attribute_toll import read_attribute_toll
 
         attribute_toll = read_attribute_toll(reading, network, scope)
+    warn_of_unused(Columns(network.table, reading.findings))
     problem = NetworkProblem(
         network=network,
         classes=classes,
@@ -53,6 +59,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         notes=tuple(reading.findings.notes),
         scenario=scenario,
     )
+    check_subsidies(reading, problem)
     if len(demand):
         problem = _without_stranded(problem, reading)
     reading.findings.stop_on_faults()

@@ -12,7 +12,6 @@ from pigou.data.scenario import Scenario
 from pigou.data.tables import as_id
 from pigou.readers.columns import Columns
 from pigou.readers.network.aliases import with_our_names
-from pigou.readers.network.matrix import as_list
 from pigou.readers.network.schema import NetworkScenario
 from pigou.readers.schema import checked
 from pigou.readers.sources import read_columns
@@ -24,9 +23,8 @@ class Reading:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.settings = checked(scenario, NetworkScenario)
-        self.findings = Findings(scenario.notes)
+        self.findings = Findings(scenario.notes, scenario.columns)
         self.length_unit: str = self.settings.network.length_unit
-        self.nodes = self.settings.network.nodes
         self.periods = self.settings.periods
         self.period_count = max(1, len(self.periods))
 
@@ -37,14 +35,6 @@ class Reading:
         if source is None:
             return None
         columns = read_columns(self.scenario, source, key, self.findings, role)
-        if columns is not None and role:
-            if role == "trips" and {"capacity", "free_flow_time", "from_node_id"} & set(
-                columns.table.frame
-            ):
-                source = columns.table.source
-                self.findings.fault(f"{source}: this is a network, where a trip table was expected")
-                return None
-            columns = as_list(columns) if role == "trips" and len(columns) else columns
         if columns is not None and role:
             columns = Columns(with_our_names(columns.table, role, self.findings), self.findings)
         return columns if columns is not None and columns.require(*required) else None

@@ -7,7 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from pigou.data.errors import suggestion
 from pigou.data.network.emissions import PRESETS
+from pigou.data.units import KILOMETRES_AN_HOUR, SPEED_WORDS
 from pigou.readers.schema import (
+    DEFAULT_CLASS,
     Document,
     Id,
     Name,
@@ -33,6 +35,22 @@ def _points(value: Any) -> Any:
 def _formula(value: Any) -> Any:
     if not (isinstance(value, str) or callable(value)):
         raise ValueError("expected a formula in quotes, or a function")
+    return value
+
+
+def _speed_unit(word: str) -> str:
+    if word.lower() not in SPEED_WORDS:
+        raise ValueError(f"expected one of {', '.join(KILOMETRES_AN_HOUR)}")
+    return SPEED_WORDS[word.lower()]
+
+
+def _defaults(value: Any) -> Any:
+    if not isinstance(value, dict) or is_file(value):
+        return check_table(value)
+    for each in value.values():
+        for cell in each.values() if isinstance(each, dict) else [each]:
+            if not isinstance(cell, int | float | str) or isinstance(cell, bool):
+                raise ValueError("expected values by link type, such as primary.capacity = 1800")
     return value
 
 
@@ -66,9 +84,15 @@ class NetworkSection(Section):
     ] = Field(default_factory=dict)
     capacity_factor: FactorByPeriod = 1.0
     no_through_nodes: Ids = Field(default_factory=list)
+    through_zones: bool | None = None
+    zone_nodes: Literal["same_id", "all"] | None = None
     drop_unreachable: bool = False
+    defaults: Annotated[Any, AfterValidator(_defaults)] = None
+    ignore: Names = Field(default_factory=list)
     time_unit: Literal["s", "min", "h"] = "min"
     length_unit: Literal["m", "km", "ft", "mi"] = "km"
+    speed_unit: Annotated[str, AfterValidator(_speed_unit)] | None = None
+    toll_scale: Positive | None = None
     toll_factor: NonNegative | None = None
     distance_factor: NonNegative | None = None
 
@@ -148,7 +172,7 @@ EmissionSource = Annotated[
 
 
 class ClassSection(Section):
-    name: Name = "car"
+    name: Name = DEFAULT_CLASS
     demand: Annotated[Any, AfterValidator(_tables_by_period)]
     demand_factor: FactorByPeriod = 1.0
     pce: Positive = 1.0
@@ -161,6 +185,7 @@ class ClassSection(Section):
     ) = None
     elasticity: Elasticity | None = None
     tolls: TableSource = None
+    uses: Names = Field(default_factory=list)
     banned_links: Ids = Field(default_factory=list)
     emissions: dict[Name, EmissionSource] = Field(default_factory=dict)
 

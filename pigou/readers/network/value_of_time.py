@@ -11,9 +11,9 @@ from pigou.data.network.demand import Demand
 from pigou.data.network.roads import Network
 from pigou.data.network.value_of_time import BIN, EVEN_VALUE, EVEN_WEIGHT, LOG_NORMAL, Distributions
 from pigou.readers.columns import Columns
-from pigou.readers.network.demand import pair_keys
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.schema import Distribution
+from pigou.readers.network.trips import pair_keys
 
 # Less of a log-normal than this between its bounds means that a unit is wrong.
 LEAST_MASS = 1e-6

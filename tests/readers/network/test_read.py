@@ -26,9 +26,9 @@ def faults(load, *arguments, **settings):
 
 
 def test_every_fault_is_listed_with_its_file_row_and_column(load):
-    links = LINKS.replace("1,a,b,10", "1,a,b,0").replace("3,5", "3,soon")
+    links = LINKS.replace("1,a,b,10", "1,a,b,-1").replace("3,5", "3,soon")
     found = faults(load, links, TRIPS + "a,z,1\nb,c,-2\na,c,1\n")
-    assert "links.csv, row 2, column 'capacity': must be above 0" in found
+    assert "links.csv, row 2, column 'capacity': -1 is negative" in found
     assert "links.csv, row 3, column 'free_flow_time': 'soon' is not a finite number" in found
     assert "trips.csv, row 3, column 'destination': zone 'z' is on no link" in found
     assert "trips.csv, row 4, column 'demand': -2 is negative" in found

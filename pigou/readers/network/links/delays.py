@@ -8,7 +8,7 @@ from pigou.data.network.delay import FORMS, Delays
 from pigou.data.network.formula import Formula
 from pigou.data.tables import as_id
 from pigou.readers.columns import Columns
-from pigou.readers.files.frames import plain_name
+from pigou.readers.files.headers import plain_name
 from pigou.readers.network.reading import Reading
 
 # Names in a formula that are no column. `hour` is an hour in the network's time unit.

@@ -1,0 +1,1 @@
+"""Brings link tables, as people and tools write them, into our form."""

@@ -1,0 +1,124 @@
+"""Which classes may use each link, by GMNS's `allowed_uses` or AequilibraE's `modes`."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pigou.data.arrays import Mask
+from pigou.readers.columns import Columns
+from pigou.readers.network.links.folder import Folder
+from pigou.readers.network.reading import Reading
+from pigou.readers.network.schema import ClassSection
+
+CAR = ("car", "sov", "auto")
+# The names that mean a kind of vehicle, the nearest first.
+KINDS = {
+    **dict.fromkeys(("car", "cars", "sov", "auto", "drive"), CAR),
+    **dict.fromkeys(("hov", "hov2", "hov2+"), ("hov2", "hov2+", "hov")),
+    **dict.fromkeys(("hov3", "hov3+"), ("hov3", "hov3+", "hov2+", "hov")),
+    **dict.fromkeys(("truck", "trucks", "hgv", "lorry", "freight"), ("truck", "hgv")),
+    **dict.fromkeys(("bus", "buses", "transit"), ("bus", "transit")),
+    **dict.fromkeys(("bike", "bicycle"), ("bike", "bicycle")),
+    "walk": ("walk",),
+}
+MOTOR = re.compile(r"all|auto|car|sov|hov\d?\+?|truck|drive|motor\w*")
+# In AequilibraE, cars stand for all motor vehicles.
+LETTERS = {"c": "motor", "t": "transit", "w": "walk", "b": "bike"}
+
+
+def names_of(section: ClassSection) -> list[str]:
+    """What a link table may call a class. One of an unknown kind is a car."""
+    own = [each.lower() for each in section.uses or [section.name]]
+    kinds = [name for each in own for name in KINDS.get(each, ())]
+    return list(dict.fromkeys([*own, *(kinds or ([] if section.uses else CAR))]))
+
+
+def read_access(
+    reading: Reading, folder: Folder, links: Columns, is_gmns: bool
+) -> tuple[Columns, Mask]:
+    """The links, less those of a GMNS table that are no roads; and who may use them, by class."""
+    classes, source = reading.settings.classes, links.table.source
+    everyone = np.ones((len(classes), len(links)), dtype=bool)
+    filled = [
+        name
+        for name in ("allowed_uses", "vdf_allowed_uses", "modes")
+        if not links.blank(name).all()
+    ]
+    if not filled:
+        return links, everyone
+    name, label = filled[0], links.table.label(filled[0])
+    codes, cells = pd.factorize(links.cells(name).astype(str).where(~links.blank(name), "all"))
+    groups = _groups(folder)
+    known = {*KINDS, *groups, *(use for each in classes for use in names_of(each) if len(use) > 1)}
+    lists = [set(re.findall(r"[\w+]+", cell.lower())) for cell in cells]
+    words = set().union(*(each for each in lists if each != {"all"}))
+    lettered = bool(words) and not (words & known or any(map(MOTOR.fullmatch, words)))
+    if lettered:
+        letters = _letters(folder)
+        lists = [
+            {"all"} if cell == "all" else {*cell, *(letters.get(each, each) for each in cell)}
+            for cell in cells
+        ]
+    lists = [_expanded(each, groups) for each in lists]
+    uses = [_uses(each, lists, lettered, "auto" in groups) for each in classes]
+    allowed = np.array([[bool(own & each) for each in lists] for own in uses])[:, codes]
+    if lettered and not allowed[:, ~links.blank(name)].any():
+        links.warn(name, "is not used: it admits no class to any link; see a class's 'uses'")
+        return links, everyone
+
+    road = (
+        allowed.any(axis=0) | np.array([any(map(MOTOR.fullmatch, each)) for each in lists])[codes]
+    )
+    if is_gmns and name == "allowed_uses" and not road.all():
+        links.findings.clue(
+            f"{source}: {np.sum(~road):,} links closed to motor traffic are left out"
+        )
+        links = links.changed(replace(links.table, frame=links.table.frame[road]))
+        allowed = allowed[:, road]
+    for section, own in zip(classes, allowed, strict=True):
+        if not own.all():
+            guessed = not section.uses and section.name.lower() not in {*KINDS, *words}
+            links.findings.clue(
+                f"{'warning: ' * guessed}{source}: '{label}' closes {np.sum(~own):,} link(s) to "
+                f"class '{section.name}'{', which is taken for a car' * guessed}; see its 'uses'"
+            )
+    return links, allowed
+
+
+def _uses(section: ClassSection, lists: list[set[str]], lettered: bool, defined: bool) -> set[str]:
+    """The words that admit a class."""
+    if lettered and section.uses and all(len(each) == 1 for each in section.uses):
+        return {"all", *section.uses}
+    uses = {"all", *names_of(section)}
+    if uses & {"walk", "bike"}:
+        return uses
+    if uses & {"hov", "car"}:
+        return uses | {"auto", "car", "drive", "motor"}
+    # `auto` is any motor vehicle, unless the table finds it needful to list this kind beside it.
+    apart = defined or any("auto" in each and each & (uses - {"all"}) for each in lists)
+    return uses | {"drive", "motor"} | (set() if apart and uses & KINDS.keys() else {"auto"})
+
+
+def _expanded(uses: set[str], groups: dict[str, set[str]]) -> set[str]:
+    found = {"motor" if each.startswith("motor") else each for each in uses}
+    while more := set().union(*(groups.get(each, ()) for each in found)) - found:
+        found |= more
+    return found
+
+
+def _groups(folder: Folder) -> dict[str, set[str]]:
+    table = folder.table("use_group.csv", "use_group", "uses")
+    if table is None:
+        return {}
+    rows = zip(table.cells("use_group"), table.cells("uses"), strict=True)
+    return {name.strip().lower(): set(re.findall(r"[\w+]+", uses.lower())) for name, uses in rows}
+
+
+def _letters(folder: Folder) -> dict[str, str]:
+    table = folder.table("use_definition.csv")
+    if table is None or "use" not in table or "mode_id" not in table:
+        return LETTERS
+    rows = zip(table.cells("mode_id"), table.cells("use"), strict=True)
+    return {letter.strip(): use.strip().lower() for letter, use in rows} | {"c": "motor"}
