@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pigou.results.result import Result
     from pigou.results.saved import load_result
     from pigou.solvers.api import build, export, solve
+    from pigou.solvers.description.listing import describe
     from pigou.solvers.registry import register_solver
     from pigou.solvers.run import Run
     from pigou.studies.compare import Comparison, compare, compare_policies
@@ -41,6 +42,7 @@ __all__ = [
     "build",
     "compare",
     "compare_policies",
+    "describe",
     "discretise",
     "example",
     "export",
@@ -66,6 +68,7 @@ _HOMES = {
     "results.result": ("Result",),
     "results.saved": ("load_result",),
     "solvers.api": ("build", "export", "solve"),
+    "solvers.description.listing": ("describe",),
     "solvers.registry": ("register_solver",),
     "solvers.run": ("Run",),
     "studies.compare": ("Comparison", "compare", "compare_policies"),

@@ -13,6 +13,7 @@ from pigou.cli.options import (
     AsJson,
     Example,
     Files,
+    Formulation,
     Gap,
     Out,
     Settings,
@@ -91,11 +92,11 @@ def solve(
 def check(
     files: Files = None, example: Example = None, settings: Settings = None, as_json: AsJson = False
 ) -> None:
-    """Validate and describe a problem without solving it."""
+    """Validate and sum up a problem without solving it."""
     with plain_errors():
-        from pigou.cli.overview import describe
+        from pigou.cli.overview import overview
 
-        print_summary(describe(_load(files, example, settings)), as_json)
+        print_summary(overview(_load(files, example, settings)), as_json)
 
 
 @app.command()
@@ -186,7 +187,7 @@ def export(
     to: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .lp, .mps or .nl.")],
     files: Files = None,
     example: Example = None,
-    formulation: Annotated[str | None, typer.Option(metavar="NAME")] = None,
+    formulation: Formulation = None,
     settings: Settings = None,
 ) -> None:
     """Write a problem's Pyomo model for another solver."""
@@ -199,6 +200,18 @@ def export(
         check_suffix(to)
         check_unread([to], inputs_of(problem))
         pigou.export(pigou.build(problem, formulation=formulation), to)
+
+
+@app.command()
+def describe(
+    files: Files = None,
+    example: Example = None,
+    formulation: Formulation = None,
+    settings: Settings = None,
+) -> None:
+    """Print a problem's Pyomo model in symbols."""
+    with plain_errors():
+        pigou.describe(pigou.build(_load(files, example, settings), formulation=formulation))
 
 
 @app.command()
@@ -228,7 +241,7 @@ def solvers() -> None:
     """List the solvers."""
     from pigou.solvers.registry import find_solver, solver_names
 
-    def describe(name: str) -> str:
+    def about(name: str) -> str:
         try:
             solver = find_solver(name)
         except pigou.SolverError as error:
@@ -238,7 +251,7 @@ def solvers() -> None:
     print_rows(
         [
             ("auto", "Chooses by problem and size, and says what it chose."),
-            *((name, describe(name)) for name in solver_names()),
+            *((name, about(name)) for name in solver_names()),
             ("pyomo:NAME", "Any solver that Pyomo finds on this machine. Honours edits."),
         ]
     )

@@ -13,6 +13,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable."),
 ]
+Formulation = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Such as path, link, explicit or conditions.")
+]
 SolverName = Annotated[str, typer.Option(metavar="NAME", help="See 'pigou solvers'.")]
 Gap = Annotated[float | None, typer.Option(metavar="G", help="Relative gap; usually 1e-8.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="In seconds, for each solve.")]

@@ -7,9 +7,10 @@ import numpy as np
 from pigou.data.corridor.problem import CorridorProblem
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.problem import Problem
+from pigou.readers.unused import unused_columns, unused_files
 
 
-def describe(problem: Problem) -> dict[str, Any]:
+def overview(problem: Problem) -> dict[str, Any]:
     if isinstance(problem, NetworkProblem):
         figures = _network(problem)
     else:
@@ -18,6 +19,9 @@ def describe(problem: Problem) -> dict[str, Any]:
             figures["roads"] = len(problem.roads)
         else:
             figures["capacity"] = problem.capacity
+    if problem.scenario is not None:
+        figures["unused_columns"] = unused_columns(problem.scenario)
+        figures["unused_files"] = list(map(str, unused_files(problem.scenario)))
     return {"kind": problem.kind, "scheme": problem.scheme, **figures, "notes": list(problem.notes)}
 
 

@@ -10,7 +10,12 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
 
     if as_json:
         return print(summary_json(summary))
-    print_rows(row for row in summary_rows(summary) if not row[0].startswith("certificate"))
+    apart = ("certificate", "unused_columns", "unused_files")
+    print_rows(summary_rows({key: each for key, each in summary.items() if key not in apart}))
+    for table, columns in summary.get("unused_columns", {}).items():
+        print(f"unused columns of {table}: {', '.join(map(str, columns))}")
+    for file in summary.get("unused_files", ()):
+        print(f"unused file: {file}")
     for note in summary["notes"]:
         print(note if note.startswith("warning") else f"note: {note}")
 

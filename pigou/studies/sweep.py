@@ -81,7 +81,11 @@ def sweep(
         except InputError as error:
             rows[number] = failure_row(error)
             continue
-        files = {name: table for name, table in own.files.items() if name not in scenario.files}
+        files = {
+            name: table
+            for name, table in own.files.items()
+            if scenario.files.get(name) is not table
+        }
         names[number] = points.fingerprint(shared, overrides, files)
         if row := store.saved_row(names[number]):
             rows[number] = row | {"resumed": True}

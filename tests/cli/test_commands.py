@@ -3,6 +3,7 @@ import subprocess
 import sys
 import tempfile
 
+import h5py
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -134,3 +135,41 @@ def test_a_result_that_cannot_be_written_is_rescued(run, tmp_path, monkeypatch):
     (spare,) = tmp_path.glob("pigou-*")
     assert (done.exit_code, f"Wrote {spare}" in done.stderr) == (2, True)
     assert pigou.load_result(spare).summary["status"] == "converged"
+
+
+def test_no_run_replaces_a_file_that_it_reads(run, tmp_path):
+    assert run("solve --example braess --set pricing.scheme=marginal --out out").exit_code == 0
+    tolls = (tmp_path / "out/tolls.csv").read_text()
+    again = "solve --example braess --set pricing.scheme=fixed --set pricing.tolls=out/tolls.csv"
+    done = run(again, "--out", tmp_path / "out")
+    assert (done.exit_code, done.stdout, "was read from this file" in done.stderr) == (2, "", True)
+    fixed = {"pricing": {"scheme": "fixed", "tolls": "out/tolls.csv"}}
+    with pytest.raises(pigou.InputError, match="was read from"):
+        pigou.solve(pigou.example("braess", overrides=fixed)).write("out")
+    assert (tmp_path / "out/tolls.csv").read_text() == tolls
+    assert run(again, "--out", "other").exit_code == 0
+
+
+def test_describe(run):
+    done = run("describe --example braess --formulation link")
+    assert "link_balance[link]: link_flow[link] ==" in done.stdout
+    assert "origin_flow[" in done.stdout
+    assert run("describe --example braess --formulation none").exit_code == 2
+
+
+def test_a_key_of_a_table_that_is_given_as_a_plain_file_name(run, tmp_path):
+    run("new . --example braess")
+    with h5py.File(tmp_path / "trips.omx", "w") as file:
+        file["data/car"], file["data/van"] = [[0, 10], [0, 0]], [[0, 3], [0, 0]]
+        file["lookup/zone"] = [b"home", b"work"]
+    done = run("check links.csv trips.omx --set classes.car.demand.matrix=van --json")
+    assert json.loads(done.stdout)["total_demand"] == 3
+
+
+def test_check_lists_what_was_not_used(run, tmp_path):
+    run("new . --example braess")
+    pd.read_csv("links.csv").assign(surface="gravel").to_csv("links.csv", index=False)
+    (tmp_path / "counts.csv").write_text("link_id,count\n")
+    lines = run("check scenario.toml").stdout.splitlines()
+    unused = [line for line in lines if line.startswith("unused")]
+    assert [line.split()[-1].split("/")[-1] for line in unused] == ["surface", "counts.csv"]

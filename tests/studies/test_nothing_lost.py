@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import pigou
+from pigou.examples import write_example
 from pigou.studies import store
 
 STEPS = {"pricing.steps": [1]}
@@ -76,3 +77,14 @@ def test_the_workers_end_with_the_sweep(sent, status, tmp_path):
             break
         time.sleep(0.1)
     assert not any(map(alive, workers))
+
+
+def test_a_file_that_a_point_names_is_read_as_it_is_now(tmp_path):
+    write_example("braess", tmp_path)
+    trips = tmp_path / "trips.csv"
+    trips.write_text("origin,destination,demand\nhome,work,10\n")
+    problem = pigou.load(tmp_path / "links.csv", trips)
+    for demand in (200, 3000):
+        trips.write_text(f"origin,destination,demand\nhome,work,{demand}\n")
+        table = pigou.sweep(problem, {"classes.car.demand": [trips]}, out=tmp_path, workers=1)
+        assert table["total_demand"].tolist() == [demand]

@@ -73,7 +73,7 @@ def expected_tables(problem: Any) -> list[str]:
 
 def inputs_of(problem: Any) -> frozenset[Path]:
     """The files that a problem was read from."""
-    return frozenset(getattr(getattr(problem, "scenario", None), "inputs", ()))
+    return frozenset(problem.scenario.inputs if problem is not None and problem.scenario else ())
 
 
 def _has_coordinates(problem: Any) -> bool:

@@ -1,0 +1,1 @@
+"""A model in symbols, for people to read."""
