@@ -32,3 +32,12 @@ def test_cities_are_seeded_and_scale():
     large = pigou.generate_city(20, 30, zones=40)
     assert (len(large.network.node_ids), len(large.demand)) == (601 + 40, 40 * 39)
     assert np.isfinite(large.network.coordinates).all()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"rings": 10**6}, {"rings": 200, "spokes": 200}, {"rings": 2.5}, {"seed": -1}, {"zones": "9"}],
+)
+def test_a_city_has_limits(arguments):
+    with pytest.raises(pigou.InputError, match="the limits are|a whole number"):
+        pigou.generate_city(**arguments)
