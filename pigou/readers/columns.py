@@ -1,5 +1,6 @@
 """Typed columns from raw cells, with a fault for each bad row."""
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from datetime import timedelta
@@ -18,6 +19,7 @@ TRUE, FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 BOTH = " / "
 # Spreadsheets round a longer id to six digits.
 LONGEST_ID = 10**11
+ERROR_CELL = re.compile(r"#([A-Z/0]+[!?]|N/A)|-?[iI]nf")
 
 
 class Columns:
@@ -59,12 +61,12 @@ class Columns:
         known = self.findings.columns.get(self.table.source, {})
         return known.get(self.table.label(name).split(BOTH)[0], True)
 
-    def require(self, *names: str) -> bool:
+    def require(self, *names: str, hint: str = "") -> bool:
         """Whether all these columns exist; each one that does not is a fault."""
         found = ", ".join(map(self.table.label, self.headers[:30]))
         for name in names:
             if name not in self:
-                self.findings.fault(f"{self.table.source}: no column '{name}' among: {found}")
+                self.findings.fault(f"{self.table.source}: no column '{name}' among: {found}{hint}")
         return all(name in self for name in names)
 
     def allow_only(self, *names: str) -> None:
@@ -148,6 +150,12 @@ class Columns:
             if isinstance(each, int) and each >= LONGEST_ID and SCIENTIFIC.fullmatch(str(cell)):
                 self.warn(name, f"holds the id {cell}, which may have lost its last digits")
                 break
+        texts = [each for each in known if isinstance(each, str)]
+        # Among numbers, these are no names.
+        if 0 < len(texts) < len(known) and all(
+            each.lower() in numbers.EMPTY or ERROR_CELL.fullmatch(each) for each in texts
+        ):
+            known = ["" if isinstance(each, str) else each for each in known]
         values = pd.Index(known).take(codes)
         self.reject(np.asarray(values == ""), name, "the value is missing")
         return values
@@ -244,6 +252,6 @@ class Columns:
                     f"{self.table.source}: '{name}' is taken as {default:g} "
                     f"in {missing.sum():,} of {len(self):,} rows"
                 )
-        elif missing.any() and self.require(name):
+        elif missing.any() and self.require(name, hint=hint):
             self.reject(missing, name, lambda _: f"the value is missing{hint}")
         return values

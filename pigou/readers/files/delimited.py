@@ -14,12 +14,12 @@ import pandas as pd
 from pigou.data.errors import Findings, InputError
 from pigou.data.tables import GUARDED, Table
 from pigou.readers.files.frames import tidy
-from pigou.readers.files.numbers import decimal_mark, has_padded_ids, parse
+from pigou.readers.files.numbers import decimal_mark, has_padded_ids, looks_grouped, parse
 
 DELIMITERS = ",;\t|"
 # The header must be among so many first rows.
 HEAD = 60
-LARGE = 100_000
+LARGE, SAMPLE = 100_000, 50_000
 TOTALS = ("total", "totals", "grand total", "sum")
 # From pandas 3.1 on, this is the only way that it reads them.
 OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -33,6 +33,20 @@ def parse_csv(text: str, source: str, decimal: str | None = None) -> Table:
         text, delimiter = text[declared.end() - 1 :], declared[1]
     else:
         delimiter = max(DELIMITERS, key=lambda each: _fit(text[:200_000], each))
+    table = _parse(text, source, delimiter, decimal)
+    if decimal is None and table.decimal == ".":
+        rows = [line.split(delimiter) for line in text[:SAMPLE].split("\n")[1:-1]]
+        columns = zip(*(row for row in rows if len(row) == table.frame.shape[1]), strict=True)
+        for name, cells in zip(table.frame.columns, columns, strict=False):
+            if looks_grouped([each.strip() for each in cells]):
+                table.notes.append(
+                    f"warning: {source}: points in column '{table.label(name)}' are taken as "
+                    "decimal marks; if they separate thousands, set 'decimal' to a comma"
+                )
+    return table
+
+
+def _parse(text: str, source: str, delimiter: str, decimal: str | None) -> Table:
     if len(text) > LARGE and decimal != "," and (table := _plain_numbers(text, source, delimiter)):
         return table
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

@@ -46,7 +46,7 @@ def _cells(path: Path, sheet: str | None, computed: bool) -> tuple[str, list[Any
             each.reset_dimensions()  # the stated size may be false
         names = [each.title for each in book.worksheets]
         if sheet is None and len(names) > 1:
-            names = [name for name in names if _has_cells(book[name])] or names[:1]
+            names = [name for name in names if _has_table(book[name])] or names[:1]
         if sheet not in names and (sheet or len(names) > 1):
             raise InputError(
                 f"{path}: 'sheet' must name one of its sheets{suggestion(sheet or '', names)}"
@@ -55,5 +55,7 @@ def _cells(path: Path, sheet: str | None, computed: bool) -> tuple[str, list[Any
         return f"{path}, sheet '{own.title}'", list(own.iter_rows(values_only=True))
 
 
-def _has_cells(sheet: Any) -> bool:
-    return any(cell is not None for row in sheet.iter_rows(values_only=True) for cell in row)
+def _has_table(sheet: Any) -> bool:
+    """An empty sheet has none, nor does one with a column of remarks."""
+    rows = sheet.iter_rows(values_only=True)
+    return any(sum(cell is not None for cell in row) > 1 for row in rows)

@@ -82,6 +82,18 @@ def _one(cell: Any, mark: str) -> float:
         return np.nan
 
 
+def looks_grouped(cells: list[str]) -> bool:
+    """Whether points could separate thousands, as in a column of 900 and 1.300."""
+    pointed = [each for each in cells if "." in each]
+    whole = [each for each in cells if each and "." not in each]
+    return (
+        any(each.endswith("0") for each in pointed)
+        and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", each) for each in pointed)
+        and any(each != "0" for each in whole)
+        and all(len(each) <= 3 for each in whole)
+    )
+
+
 def has_padded_ids(data: bytes, separators: bytes) -> bool:
     """Whether a field starts like 007, which as a number would lose its zeros."""
     codes = np.frombuffer(data + b" ", np.uint8)

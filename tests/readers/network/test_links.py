@@ -37,6 +37,7 @@ from tests.readers.triangle import (
         ({"toll_car": [0, 5, 0], "toll_truck": 9}, 1000, "'toll_truck' is not used"),
         ({"toll_peak": [0, 5, 0]}, 800, "'toll_peak' is not used"),
         ({"background": [0, 9, 0]}, 800, "can make it 'preload'"),
+        ({"length": ["900", "1.300", "50"]}, 800, "if they separate thousands"),
         ({"link_id": [1, 2, 2]}, 800, "like '2_2'"),
         ({"to_node": [2, "1e+05", 2], "from_node": [1, 1, 100000]}, 800, ""),
         ({"to_node": [2, "1.23457E+11", 2], "from_node": [1, 1, 9]}, 1000, "lost its last digits"),
@@ -171,6 +172,17 @@ def test_allowed_uses_go_by_class(tmp_path, uses, files, admitted):
     links = GMNS | {"allowed_uses": ["all", uses, "auto"]}
     problem = gmns(tmp_path, links, files=files, **classes("car", "hov2", "truck", "bus", "vans"))
     assert [each.name for each in problem.classes if not each.banned[1]] == admitted
+
+
+def test_an_unknown_use_is_no_road(tmp_path):
+    problem = gmns(tmp_path, GMNS | {"allowed_uses": ["", "ped", ""]})
+    assert problem.network.link_ids.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#REF!"])
+def test_a_lost_id_is_no_new_node(tmp_path, cell):
+    with pytest.raises(pigou.InputError, match="row 3, column 'to_node': the value is missing"):
+        load(tmp_path, PLAIN | {"to_node": [2, cell, 2]})
 
 
 def test_auto_is_no_truck_where_trucks_are_listed_beside_it(tmp_path):

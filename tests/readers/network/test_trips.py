@@ -115,8 +115,9 @@ def test_overrides_reach_a_plain_file_name_and_the_default_class(tmp_path):
     assert trips_of(problem) == {(1, 2): 30}
 
 
-def test_empty_sheets_need_no_choice(tmp_path):
+def test_sheets_without_a_table_need_no_choice(tmp_path):
     book = openpyxl.Workbook()
+    book.create_sheet("remarks").append(["Made in 2030"])
     sheet = book.create_sheet("trips")
     for row in (list(LIST), [1, 2, 100]):
         sheet.append(row)

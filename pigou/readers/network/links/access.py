@@ -54,7 +54,11 @@ def read_access(
     known = {*KINDS, *groups, *(use for each in classes for use in names_of(each) if len(use) > 1)}
     lists = [set(re.findall(r"[\w+]+", cell.lower())) for cell in cells]
     words = set().union(*(each for each in lists if each != {"all"}))
-    lettered = bool(words) and not (words & known or any(map(MOTOR.fullmatch, words)))
+    foreign = not (words & known or any(map(MOTOR.fullmatch, words)))
+    lettered = foreign and _are_letters([each for each in cells if each != "all"], classes)
+    if words and foreign and not lettered and name == "modes":
+        links.warn(name, "is not used: it admits no class to any link; see a class's 'uses'")
+        return links, everyone
     if lettered:
         letters = _letters(folder)
         lists = [
@@ -64,8 +68,10 @@ def read_access(
     lists = [_expanded(each, groups) for each in lists]
     uses = [_uses(each, lists, lettered, "auto" in groups) for each in classes]
     allowed = np.array([[bool(own & each) for each in lists] for own in uses])[:, codes]
-    if lettered and not allowed[:, ~links.blank(name)].any():
-        links.warn(name, "is not used: it admits no class to any link; see a class's 'uses'")
+    if not allowed.any():
+        links.findings.fault(
+            f"{source}: '{label}' admits no class to any link; see a class's 'uses'"
+        )
         return links, everyone
 
     road = (
@@ -85,6 +91,13 @@ def read_access(
                 f"class '{section.name}'{', which is taken for a car' * guessed}; see its 'uses'"
             )
     return links, allowed
+
+
+def _are_letters(cells: list[str], classes: list[ClassSection]) -> bool:
+    """Whether each letter is a mode, as in `ctw`, and one of them is a class's."""
+    wanted = {"c", *(use for each in classes for use in each.uses if len(use) == 1)}
+    distinct = all(len(set(each)) == len(each) and each.strip().isalpha() for each in cells)
+    return distinct and not wanted.isdisjoint("".join(cells))
 
 
 def _uses(section: ClassSection, lists: list[set[str]], lettered: bool, defined: bool) -> set[str]:

@@ -60,7 +60,9 @@ def read_links(reading: Reading, folder: Folder) -> Links | None:
         return None
     reader = PeriodReader(reading, folder, is_gmns, np.asarray(~allowed.any(axis=0)))
     periods, tolls = zip(*reader.read(links, ids), strict=True)
-    if not (section.delays or all(each.require("free_flow_time") for each in periods)):
+    if not section.delays and any("free_flow_time" not in each for each in periods):
+        if not findings.faults:
+            links.require("free_flow_time", hint="; 'length' with 'speed' would also do")
         return None
     return Links(ids, tails, heads, list(periods), allowed, np.stack(tolls, axis=1))
 
