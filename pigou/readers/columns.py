@@ -1,6 +1,5 @@
 """Typed columns from raw cells, with a fault for each bad row."""
 
-import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from datetime import timedelta
@@ -11,15 +10,13 @@ import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.errors import Findings, suggestion
-from pigou.data.tables import SCIENTIFIC, Table, as_id
+from pigou.data.tables import Table
 from pigou.readers.files import numbers
+from pigou.readers.files.ids import as_ids, first_rounded
 
 TRUE, FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 # Joins the headers of the two directions' columns, where those have become one.
 BOTH = " / "
-# Spreadsheets round a longer id to six digits.
-LONGEST_ID = 10**11
-ERROR_CELL = re.compile(r"#([A-Z/0]+[!?]|N/A)|-?[iI]nf")
 
 
 class Columns:
@@ -121,42 +118,33 @@ class Columns:
 
     def texts(self, name: str) -> np.ndarray:
         """The cells in lower case, with whole numbers plainly written, and "" for empty ones."""
-        cells = self.table.frame[name]
-        try:
-            codes, distinct = pd.factorize(cells)
-        except TypeError:  # lists
-            codes, distinct = pd.factorize(cells.astype(str).where(cells.notna()))
+        codes, distinct = _factorized(self.table.frame[name])
         words = [str(each).strip().lower() for each in distinct.tolist()]
         words = ["" if each in numbers.EMPTY else each.removesuffix(".0") for each in words]
         return np.array([*words, ""], dtype=object)[codes]
 
     def is_among(self, name: str, words: Collection[str]) -> bool:
         """Whether the column has such words, and nothing else."""
-        found = set(self.texts(name)) - {""} if name in self else set()
-        return bool(found) and found <= set(words)
+        return self.is_filled(name) and set(self.texts(name)) <= {"", *words}
+
+    def is_filled(self, name: str) -> bool:
+        """Whether there is such a column, with anything in it."""
+        return name in self and not all(each.blank(name).all() for each in self._sampled(name))
+
+    def _sampled(self, name: str) -> tuple["Columns", "Columns"]:
+        """The first rows and then all, since the first mostly settle a question."""
+        return self.changed(replace(self.table, frame=self.table.frame[[name]].iloc[:20])), self
 
     def flags(self, name: str, default: bool) -> Mask:
         return np.isin(self.words(name, TRUE + FALSE, str(default).lower()), TRUE)
 
     def ids(self, name: str) -> pd.Index:
-        cells = self.cells(name)
-        try:
-            codes, distinct = pd.factorize(cells)
-        except TypeError:  # a list where an id belongs
-            codes, distinct = pd.factorize(cells.astype(str))
+        codes, distinct = _factorized(self.cells(name))
+        known = as_ids(distinct)
+        if cell := first_rounded(distinct, known):
+            self.warn(name, f"holds the id {cell}, which may have lost its last digits")
         # A missing cell has code -1, and so takes the last entry.
-        known = [as_id(cell) for cell in distinct] + ([""] if (codes < 0).any() else [])
-        for cell, each in zip(distinct, known, strict=False):
-            if isinstance(each, int) and each >= LONGEST_ID and SCIENTIFIC.fullmatch(str(cell)):
-                self.warn(name, f"holds the id {cell}, which may have lost its last digits")
-                break
-        texts = [each for each in known if isinstance(each, str)]
-        # Among numbers, these are no names.
-        if 0 < len(texts) < len(known) and all(
-            each.lower() in numbers.EMPTY or ERROR_CELL.fullmatch(each) for each in texts
-        ):
-            known = ["" if isinstance(each, str) else each for each in known]
-        values = pd.Index(known).take(codes)
+        values = pd.Index(known + ([""] if (codes < 0).any() else [])).take(codes)
         self.reject(np.asarray(values == ""), name, "the value is missing")
         return values
 
@@ -195,8 +183,7 @@ class Columns:
 
     def numeric(self, name: str) -> Floats | None:
         """The column, if it holds numbers and perhaps empty cells, but nothing else."""
-        head = self.changed(replace(self.table, frame=self.table.frame[[name]].iloc[:20]))
-        for part in (head, self):
+        for part in self._sampled(name):
             values, blank = part._parsed(name)
             if not np.isfinite(values[~blank]).all():
                 return None
@@ -255,3 +242,10 @@ class Columns:
         elif missing.any() and self.require(name, hint=hint):
             self.reject(missing, name, lambda _: f"the value is missing{hint}")
         return values
+
+
+def _factorized(cells: pd.Series) -> tuple[Ints, pd.Index]:
+    try:
+        return pd.factorize(cells)
+    except TypeError:  # a list where a word belongs
+        return pd.factorize(cells.astype(str).where(cells.notna()))

@@ -76,7 +76,7 @@ def _read_table(reading: Reading, table: Columns, nodes: Nodes) -> None:
         )
     if not ids.is_unique:
         return
-    if table.blank("zone_id").all():
+    if not table.is_filled("zone_id"):
         _declare(nodes, ids[centroid])
     else:
         _read_zones(nodes, _claims(reading, table, ids, centroid), ids, place, points)

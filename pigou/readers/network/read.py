@@ -18,6 +18,7 @@ from pigou.readers.network.schema import FIRST_BEST
 from pigou.routing.markets import least_costs
 
 
+@np.errstate(over="ignore", invalid="ignore")  # what overflows is refused as not finite
 def read_problem(scenario: Scenario) -> NetworkProblem:
     reading = Reading(scenario)
     roads = read_roads(reading)
@@ -59,6 +60,8 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         notes=tuple(reading.findings.notes),
         scenario=scenario,
     )
+    if not (reading.findings.faults or np.isfinite(demand.potential.sum() + problem.fixed_cost.sum())):
+        reading.findings.fault(f"{scenario.source}: the trips or tolls are too large to add up")
     check_subsidies(reading, problem)
     if len(demand):
         problem = _without_stranded(problem, reading)

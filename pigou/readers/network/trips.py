@@ -70,11 +70,12 @@ def _warn_of_borrowed_nodes(table: Columns, roads: Roads, pairs: Ints) -> None:
         return
     undeclared = network.zones[~network.zones.index.isin(nodes.declared)]
     used = undeclared.index[undeclared.isin(np.union1d(*np.divmod(pairs, len(network.node_ids))))]
-    named = used[used.isin(table.ids("origin")) | used.isin(table.ids("destination"))]
-    if len(named):
-        more = f" (and {len(named) - 1:,} more like it)" if len(named) > 1 else ""
+    if len(used):  # a node may also stand for a zone of another id
+        used = used[used.isin(table.ids("origin")) | used.isin(table.ids("destination"))]
+    if len(used):
+        more = f" (and {len(used) - 1:,} more like it)" if len(used) > 1 else ""
         table.findings.note(
-            f"{table.table.source}: zone {named[0]} is no 'zone_id' in {nodes.source}, "
+            f"{table.table.source}: zone {used[0]} is no 'zone_id' in {nodes.source}, "
             f"so its trips use the node with that id{more}"
         )
 

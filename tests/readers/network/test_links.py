@@ -174,6 +174,21 @@ def test_allowed_uses_go_by_class(tmp_path, uses, files, admitted):
     assert [each.name for each in problem.classes if not each.banned[1]] == admitted
 
 
+def test_railways_draw_a_warning_until_they_are_closed(tmp_path):
+    problem = gmns(tmp_path, GMNS | {"facility_type": ["primary", "tram", "tram"]})
+    assert "links of the type tram are open to traffic" in notes(problem)
+    closed = pigou.vary(problem, {"network.defaults.tram.allowed_uses": "none"})
+    assert closed.network.link_ids.tolist() == [1]
+    assert "warning" not in notes(closed)
+
+
+def test_numbers_that_overflow_are_refused(tmp_path):
+    with pytest.raises(pigou.InputError, match="'capacity': 'inf' is not a finite number"):
+        gmns(tmp_path, GMNS | {"capacity": 1e300, "lanes": 1e300})
+    with pytest.raises(pigou.InputError, match="too large to add up"):
+        load(tmp_path, **{"classes.car.demand_factor": 1e308})
+
+
 def test_an_unknown_use_is_no_road(tmp_path):
     problem = gmns(tmp_path, GMNS | {"allowed_uses": ["", "ped", ""]})
     assert problem.network.link_ids.tolist() == [1, 3]

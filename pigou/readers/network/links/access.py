@@ -8,6 +8,7 @@ import pandas as pd
 
 from pigou.data.arrays import Mask
 from pigou.readers.columns import Columns
+from pigou.readers.network.links.defaults import TYPES
 from pigou.readers.network.links.folder import Folder
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.schema import ClassSection
@@ -24,6 +25,10 @@ KINDS = {
     "walk": ("walk",),
 }
 MOTOR = re.compile(r"all|auto|car|sov|hov\d?\+?|truck|drive|motor\w*")
+NO_ROADS = {
+    *("rail", "railway", "light_rail", "subway", "tram", "runway", "taxiway"),
+    *("footway", "cycleway", "sidewalk", "crosswalk", "bikeway", "steps"),
+}
 # In AequilibraE, cars stand for all motor vehicles.
 LETTERS = {"c": "motor", "t": "transit", "w": "walk", "b": "bike"}
 
@@ -42,9 +47,7 @@ def read_access(
     classes, source = reading.settings.classes, links.table.source
     everyone = np.ones((len(classes), len(links)), dtype=bool)
     filled = [
-        name
-        for name in ("allowed_uses", "vdf_allowed_uses", "modes")
-        if not links.blank(name).all()
+        name for name in ("allowed_uses", "vdf_allowed_uses", "modes") if links.is_filled(name)
     ]
     if not filled:
         return links, everyone
@@ -91,6 +94,19 @@ def read_access(
                 f"class '{section.name}'{', which is taken for a car' * guessed}; see its 'uses'"
             )
     return links, allowed
+
+
+def warn_of_other_ways(links: Columns) -> None:
+    """osm2gmns writes railways with no `allowed_uses`, which admits everyone."""
+    if any(map(links.is_filled, ("vdf_allowed_uses", "modes"))):
+        return
+    for name in filter(links.__contains__, TYPES):
+        kinds = links.texts(name)
+        if found := sorted(set(kinds[links.blank("allowed_uses")]) & NO_ROADS):
+            links.findings.note(
+                f"warning: {links.table.source}: links of the type {', '.join(found)} are open to "
+                f"traffic; 'network.defaults.{found[0]}.allowed_uses = \"none\"' closes them"
+            )
 
 
 def _are_letters(cells: list[str], classes: list[ClassSection]) -> bool:

@@ -16,7 +16,7 @@ KEY = "network.defaults"
 TYPES = ("facility_type", "link_type_name", "link_type", "type", "highway")
 FILLABLE = (
     *("capacity", "lanes", "free_speed", "free_flow_time", "length", "toll", "preload", "delay"),
-    *("b", "power", "steepness", "delay_parameter", "flow_period"),
+    *("b", "power", "steepness", "delay_parameter", "flow_period", "allowed_uses"),
 )
 EVERY_TYPE = ""
 
@@ -53,7 +53,7 @@ def with_defaults(reading: Reading, links: Columns) -> Columns:
 
 def gap_hint(links: Columns, gaps: np.ndarray) -> str:
     """The end of a fault about missing values."""
-    name = next((each for each in TYPES if not links.blank(each).all()), None)
+    name = next((each for each in TYPES if links.is_filled(each)), None)
     if name is None or not gaps.any():
         return ""
     kinds = sorted(set(links.texts(name)[gaps]) - {""})[:20]
@@ -89,7 +89,7 @@ def _rows(reading: Reading) -> dict[str, dict[str, Any]]:
     table.reject(pd.Index(kinds).duplicated(), kind, "repeats the type of an earlier row")
     rows = {each: {} for each in kinds}
     for name in (each for each in table.headers if each not in TYPES):
-        values = table.texts(name) if name == "delay" else table.numbers(name, np.nan, signed=True)
+        values = table.texts(name) if name in ("delay", "allowed_uses") else table.numbers(name, np.nan, signed=True)
         table.cells(name)
         for row in np.flatnonzero(~table.blank(name)):
             rows[kinds[row]][name] = values[row]

@@ -84,7 +84,7 @@ def _gives_directions(links: Columns, name: str) -> bool:
     others = ~np.isin(links.texts(name), FORWARD)
     if not _lack_opposites(links, others):
         return False
-    unsaid = links.blank("directed").all() and "dir_flag" not in links
+    unsaid = not links.is_filled("directed") and "dir_flag" not in links
     if unsaid and links.is_among(name, FORWARD + BACKWARD + TWO_WAY):
         links.findings.note(
             f"{links.table.source}: '{links.table.label(name)}' is taken as 1 for one way, 0 "
@@ -109,7 +109,7 @@ def _lack_opposites(links: Columns, rows: Mask) -> bool:
 def distinct_ids(links: Columns, tails: pd.Index, heads: pd.Index) -> pd.Index:
     """Some tools give one id to both directions of a road, or to all its pieces."""
     source = links.table.source
-    if links.blank("link_id").all():
+    if not links.is_filled("link_id"):
         links.findings.note(f"{source}: link ids count from 1 in file order")
         return pd.Index(range(1, len(links) + 1))
     ids = links.ids("link_id")

@@ -110,7 +110,11 @@ class PeriodReader:
         for name in self._present(links, [*special, "free_flow_time"]):
             given = units.read_times(reading, links, name, "min" if name[:3] == "vdf" else None)
             time = np.where(np.isnan(time), given, time)
-        lacking = np.isnan(time) & links.blank("free_flow_time") & ~self.idle
+        lacking = np.isnan(time) & ~self.idle
+        if lacking.any():
+            # A cell that was refused takes any time, so that it is not refused twice.
+            time[lacking & ~links.blank("free_flow_time")] = 0.0
+            lacking &= np.isnan(time)
         speed = units.speed_column(links)
         if not lacking.any() or (
             reading.settings.network.delays and not self.is_gmns and not speed
@@ -141,7 +145,6 @@ class PeriodReader:
             links.findings.note(
                 f"{links.table.source}: free-flow time is length over '{links.table.label(speed)}'"
             )
-        # Rows that were refused take any time, so that they are not refused twice.
         return np.where(lacking, np.where(needed, np.nan_to_num(driven), driven), time)
 
     def _toll_scale(self) -> float:

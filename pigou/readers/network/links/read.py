@@ -8,7 +8,7 @@ import pandas as pd
 from pigou.data.arrays import Floats, Mask
 from pigou.readers.columns import Columns
 from pigou.readers.network.aliases import with_our_names
-from pigou.readers.network.links.access import read_access
+from pigou.readers.network.links.access import read_access, warn_of_other_ways
 from pigou.readers.network.links.defaults import with_defaults
 from pigou.readers.network.links.directions import distinct_ids, one_way_rows
 from pigou.readers.network.links.folder import Folder
@@ -50,10 +50,11 @@ def read_links(reading: Reading, folder: Folder) -> Links | None:
     if "a0" in links and "free_flow_time" not in links:
         table = links.table.renamed({"free_flow_time": "a0"})
         links = links.changed(table if "delay" in links else table.having(delay="polynomial"))
-    links, allowed = read_access(reading, folder, links, is_gmns)
+    links, allowed = read_access(reading, folder, with_defaults(reading, links), is_gmns)
     if not _check_size(reading, links):
         return None
-    links = with_length_unit(reading, folder, with_defaults(reading, links))
+    links = with_length_unit(reading, folder, links)
+    warn_of_other_ways(links)
     tails, heads = links.ids("from_node"), links.ids("to_node")
     ids = distinct_ids(links, tails, heads)
     if not ids.is_unique:

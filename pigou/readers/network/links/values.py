@@ -53,11 +53,9 @@ def read_values(reading: Reading, links: Links) -> Values:
     form = np.where(closed, "bpr", form)
     delays = Delays(form, values, {name: each for name, each in formulas.items() if name in form})
     time = values["free_flow_time"]
-    table.reject(
-        (np.isnan(time).any(axis=0) & table.blank("free_flow_time") & ~delays.own & ~closed),
-        "free_flow_time",
-        "the value is missing",
-    )
+    if (untimed := np.isnan(time).any(axis=0) & ~delays.own & ~closed).any():
+        hint = gap_hint(table, untimed)
+        table.reject(untimed, "free_flow_time", lambda _: f"the value is missing{hint}")
     time[np.isnan(time) & closed] = 0.0
     _check_akcelik(table, delays)
     if delays.formulas and not reading.findings.faults:
