@@ -97,7 +97,7 @@ class OwnDelay:
             middle = (low + high) / 2
             good = holds(middle)
             low, high = np.where(good, middle, low), np.where(good, high, middle)
-        return np.where(np.isfinite(self._at(np.zeros(shape))), high, 0.0)
+        return np.where(np.isfinite(self._at(np.zeros(shape))) & (low > 0), high, 0.0)
 
     def _at(self, flow: Any) -> Any:
         return self.formula(self.columns | {"flow": flow}) + np.zeros(np.shape(flow))

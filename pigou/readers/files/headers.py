@@ -10,9 +10,9 @@ _NAMES = {
     "links": {
         "link_id": "link linkid link_no | id",
         "from_node": "from_node_id from fromnode init_node a_node anode tail tail_node start_node "
-        "from_id | source i u",
-        "to_node": "to_node_id to tonode term_node b_node bnode head head_node end_node to_id "
-        "| target j v",
+        "| from_id source i u",
+        "to_node": "to_node_id to tonode term_node b_node bnode head head_node end_node "
+        "| to_id target j v",
         "capacity": "cap | total_capacity",
         "length": "distance dist len |",
         "free_flow_time": "fft fftt ftime fftime ff_time freeflow_time freeflowtime t0 "

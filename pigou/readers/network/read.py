@@ -60,7 +60,9 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         notes=tuple(reading.findings.notes),
         scenario=scenario,
     )
-    if not (reading.findings.faults or np.isfinite(demand.potential.sum() + problem.fixed_cost.sum())):
+    if not (
+        reading.findings.faults or np.isfinite(demand.potential.sum() + problem.fixed_cost.sum())
+    ):
         reading.findings.fault(f"{scenario.source}: the trips or tolls are too large to add up")
     check_subsidies(reading, problem)
     if len(demand):

@@ -145,6 +145,7 @@ def test_a_formula_needs_only_its_own_columns():
         ("-" * 60 + "flow", {}, "nested more than 50"),
         ("1+" * 1000 + "1", {}, "the limit is 2,000"),
         ("9**9**9**9", {}, "no finite time at zero flow"),
+        ("1 + sqrt(-flow)", {}, "or just above it"),
         ("log(flow)", {}, "no finite time at zero flow"),
         ("flow - 1", {}, "row 1, column 'delay': 'own' gives a negative time"),
         (DAVIDSON, {"preload": 1000}, "no finite time at the link's preload"),

@@ -179,7 +179,7 @@ def test_railways_draw_a_warning_until_they_are_closed(tmp_path):
     assert "links of the type tram are open to traffic" in notes(problem)
     closed = pigou.vary(problem, {"network.defaults.tram.allowed_uses": "none"})
     assert closed.network.link_ids.tolist() == [1]
-    assert "warning" not in notes(closed)
+    assert "warning:" not in notes(closed)
 
 
 def test_numbers_that_overflow_are_refused(tmp_path):
@@ -255,6 +255,12 @@ def test_tolls_in_cents(tmp_path, settings, toll):
     config = {"long_length": ["km"], "currency": "US cents"}
     problem = gmns(tmp_path, GMNS | {"toll": [0, 150, 0]}, config=config, **settings)
     assert problem.fixed_toll.ravel().tolist() == [0, toll, 0]
+
+
+def test_path4gmns_calls_a_toll_cost(tmp_path):
+    problem = gmns(tmp_path, GMNS | {"cost": [0, 5, 0]})
+    assert total_time(problem) == pytest.approx(1000)
+    assert "'cost' is taken as a toll" in notes(problem)
 
 
 def test_subsidies(tmp_path):

@@ -89,7 +89,11 @@ def _rows(reading: Reading) -> dict[str, dict[str, Any]]:
     table.reject(pd.Index(kinds).duplicated(), kind, "repeats the type of an earlier row")
     rows = {each: {} for each in kinds}
     for name in (each for each in table.headers if each not in TYPES):
-        values = table.texts(name) if name in ("delay", "allowed_uses") else table.numbers(name, np.nan, signed=True)
+        values = (
+            table.texts(name)
+            if name in ("delay", "allowed_uses")
+            else table.numbers(name, np.nan, signed=True)
+        )
         table.cells(name)
         for row in np.flatnonzero(~table.blank(name)):
             rows[kinds[row]][name] = values[row]

@@ -60,7 +60,7 @@ def check_formulas(links: Columns, delays: Delays, preload: Floats) -> None:
     def reject(bad: Mask, cause: str) -> None:
         links.reject(delays.own & bad.any(axis=0), "delay", f"'{{}}' {cause}")
 
-    reject(limit == 0, "gives no finite time at zero flow")
+    reject(limit == 0, "gives no finite time at zero flow, or just above it")
     reject((limit > 0) & ~np.isfinite(time), "gives no finite time at the link's preload")
     reject(time < 0, "gives a negative time at the link's preload")
 

@@ -27,6 +27,7 @@ class PeriodReader:
     def __init__(self, reading: Reading, folder: Folder, is_gmns: bool, idle: Mask) -> None:
         self.reading, self.folder, self.is_gmns = reading, folder, is_gmns
         self.idle = idle  # links that nobody may use, and that therefore need no values
+        self.name, self.number = "", 0  # of the period that is being read
         self.changes = folder.table("link_tod.csv", "link_id")
         self.pending = np.ones(len(self.changes or ()), dtype=bool)
 
@@ -63,8 +64,7 @@ class PeriodReader:
             elif name == "capacity":
                 values[name] = self._capacity(links, special)
             elif name == "toll":
-                cost = ["cost"] if self.is_gmns and "toll" not in links else []
-                values[name] = self._toll_scale() * _first(links, [*special, name, *cost], True)
+                values[name] = self._tolls(links, special)
             elif special:
                 values[name] = _first(links, [*special, name])
         tolls = self._class_tolls(links)
@@ -136,16 +136,23 @@ class PeriodReader:
         hint = gap_hint(links, needed & links.blank(speed))
         pace = links.numbers(speed, needed=needed, hint=hint)
         links.reject(needed & (pace == 0), speed, "must be above 0")
-        length, unit = (
-            links.numbers("length", needed=needed),
-            units.speed_unit(reading, self.folder, links, speed),
-        )
+        length = links.numbers("length", needed=needed)
+        unit = units.speed_unit(reading, self.folder, links, speed)
         driven = units.driving_times(reading, length, np.where(pace > 0, pace, np.nan), unit)
         if not self.is_gmns:
             links.findings.note(
                 f"{links.table.source}: free-flow time is length over '{links.table.label(speed)}'"
             )
         return np.where(lacking, np.where(needed, np.nan_to_num(driven), driven), time)
+
+    def _tolls(self, links: Columns, special: list[str]) -> Floats:
+        names = [*special, "toll"]
+        if self.is_gmns and "toll" not in links and np.nansum(_first(links, ["cost"], True)):
+            names.append("cost")
+            links.findings.note(
+                f"{links.table.source}: 'cost' is taken as a toll; if not, see 'network.ignore'"
+            )
+        return self._toll_scale() * _first(links, names, True)
 
     def _toll_scale(self) -> float:
         """A `toll_factor` that the user gives is for the tolls as they are written."""
