@@ -21,7 +21,7 @@ from pigou.cli.options import (
     Threads,
     TimeLimit,
 )
-from pigou.cli.outcome import UNSOLVED, plain_errors, write_or_rescue
+from pigou.cli.outcome import UNSOLVED, plain_errors, written
 from pigou.cli.printing import print_rows, print_summary, print_table
 
 app = typer.Typer(
@@ -81,9 +81,8 @@ def solve(
         with redirect_stdout(sys.stderr):
             limits = {"gap": gap, "time_limit": time_limit, "max_iterations": max_iterations}
             result = pigou.solve(problem, solver, threads=threads, **limits)  # type: ignore[arg-type]
-        print_summary(result.summary, as_json)
-        if out:
-            write_or_rescue(result, out, kinds)
+        with written(result, out, kinds):
+            print_summary(result.summary, as_json)
     if result.summary["status"] != "converged":
         raise typer.Exit(UNSOLVED)
 
@@ -136,12 +135,11 @@ def compare(
             else:
                 changes = {each: dict([parse_override(each)]) for each in policies or []}
                 comparison = pigou.compare_policies(problem, changes, **limits)
-        print_table(comparison.table, as_json, across=not solvers)
-        if comparison.gains is not None and not as_json:
-            print()
-            print_table(comparison.gains, as_json)
-        if out:
-            write_or_rescue(comparison, out)
+        with written(comparison, out):
+            print_table(comparison.table, as_json, across=not solvers)
+            if comparison.gains is not None and not as_json:
+                print()
+                print_table(comparison.gains, as_json)
     solved = comparison.table["status"] == "converged"
     if not (solved.any() if solvers else solved.all()):
         raise typer.Exit(UNSOLVED)

@@ -24,6 +24,8 @@ def plain_errors() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.showwarning = show
             yield
+    except BrokenPipeError:
+        raise  # Typer ends quietly
     except (pigou.PigouError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
@@ -32,7 +34,17 @@ def plain_errors() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
-def write_or_rescue(output: Any, folder: Path, *formats: Any) -> None:
+@contextmanager
+def written(output: Any, folder: Path | None, *formats: Any) -> Iterator[None]:
+    """Write to the folder after printing, even if that fails, as it does into `| head`."""
+    try:
+        yield
+    finally:
+        if folder:
+            _write_or_rescue(output, folder, *formats)
+
+
+def _write_or_rescue(output: Any, folder: Path, *formats: Any) -> None:
     """The folder was checked, but may have changed or filled up during the solve."""
     try:
         output.write(folder, *formats)

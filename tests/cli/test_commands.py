@@ -173,3 +173,21 @@ def test_check_lists_what_was_not_used(run, tmp_path):
     lines = run("check scenario.toml").stdout.splitlines()
     unused = [line for line in lines if line.startswith("unused")]
     assert [line.split()[-1].split("/")[-1] for line in unused] == ["surface", "counts.csv"]
+
+
+def test_a_closed_pipe_costs_no_result(tmp_path):
+    command = [
+        sys.executable,
+        "-u",
+        "-m",
+        "pigou",
+        "solve",
+        "--example",
+        "braess",
+        "--out",
+        tmp_path,
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read().decode() == f"Wrote {tmp_path}\n"
+    assert pigou.load_result(tmp_path).summary["status"] == "converged"

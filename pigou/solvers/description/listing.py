@@ -31,6 +31,7 @@ SECTIONS = {
     "Set": "Sets",
     "RangeSet": "Sets",
     "SetOf": "Sets",
+    "ContinuousSet": "Sets",
     "Param": "Parameters",
     "Var": "Variables",
     "Expression": "Expressions",

@@ -1,6 +1,7 @@
 """`pigou.ipopt` on models that are not ours, by both interfaces to Ipopt."""
 
 import sys
+from contextlib import nullcontext
 from math import log, pi, sqrt
 
 import pyomo.environ as pyo
@@ -8,6 +9,7 @@ import pytest
 from pyomo.opt import TerminationCondition as Condition
 
 import pigou
+from pigou.solvers.backends.ipopt import call
 from pigou.solvers.backends.ipopt.call import Call
 
 SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
@@ -269,13 +271,27 @@ def test_time_running_out_before_and_during_the_solve(solve, monkeypatch):
     assert point(model) == [1, 5, 5, 1]
     usual = Call.goes_on
 
-    def slow(call, iteration):
-        call.run.discount(-1000)
-        return usual(call, iteration)
+    def slow(self, iteration):
+        self.run.discount(-1000)
+        return usual(self, iteration)
 
     monkeypatch.setattr(Call, "goes_on", slow)
     solver = solve(model, timelimit=2500).solver
     assert (solver.termination_condition, solver.iterations) == (Condition.maxTimeLimit, 2)
+
+
+@pytest.mark.parametrize("patience", [60, 0])
+def test_a_dense_hessian_is_exact_or_said_to_be_approximate(solve, monkeypatch, patience):
+    """By symmetry each x solves 1 / n + 2 x = 0."""
+    monkeypatch.setattr(call, "PATIENCE", patience)
+    model = program(
+        [at / 200 for at in range(200)],
+        lambda *x: pyo.log(sum(map(pyo.exp, x))) + sum(each**2 for each in x),
+    )
+    with nullcontext() if patience else pytest.warns(UserWarning, match="approximates"):
+        results = solve(model)
+    assert point(model) == pytest.approx([-1 / 400] * 200, abs=1e-7)
+    assert results.solver.iterations <= 3 or not patience
 
 
 def test_a_cyipopt_that_fails_to_load(monkeypatch):

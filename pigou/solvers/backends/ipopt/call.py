@@ -7,11 +7,14 @@ import casadi
 import numpy as np
 
 from pigou.data.arrays import Floats
+from pigou.solvers.backends.ipopt.hessian import hessian_within
 from pigou.solvers.backends.nlp import Nlp
 from pigou.solvers.run import OutOfTimeError, Run
 
 # Functions are evaluated this far above a bound of zero, where a curvature may be infinite.
 INSIDE = 1e-30
+APPROXIMATION = "hessian_approximation"
+PATIENCE = 60.0  # seconds, for working out exact second derivatives
 # Ipopt's return codes, by its own names.
 CODES = {
     "Solve_Succeeded": 0,
@@ -84,16 +87,27 @@ class Call:
         return self.nlp.lower + INSIDE if strict else np.full_like(self.nlp.lower, -np.inf)
 
     def hessian(self) -> tuple[Any, Any, Any]:
-        """The weights of the objective and of the rows in the Lagrangian, and its Hessian."""
-        nlp = self.nlp
+        """The weights of the objective and of the rows in the Lagrangian, and its Hessian.
+
+        If that would take too long, the options are changed so that Ipopt does without.
+        """
+        nlp, asked = self.nlp, self.options.get(APPROXIMATION)
         self.check_time()
         scale, weights = casadi.SX.sym("scale"), casadi.SX.sym("weights", nlp.rows.numel())
-        if self.options.get("hessian_approximation") == "limited-memory":
-            return scale, weights, casadi.SX(len(nlp.lower), len(nlp.lower))
         lagrangian = scale * nlp.objective + casadi.dot(weights, nlp.rows)
-        hessian = casadi.hessian(lagrangian, nlp.x)[0]
+        seconds = min(self.run.seconds_left + 1, np.inf if asked else PATIENCE)
+        hessian = None if asked == "limited-memory" else hessian_within(seconds, lagrangian, nlp.x)
+        if hessian is None and asked == "exact":
+            raise OutOfTimeError
+        if hessian is None and not asked:
+            self.options[APPROXIMATION] = "limited-memory"
+            self.run.note(
+                "exact second derivatives would take too long, so Ipopt approximates them; "
+                "giving each long sum inside a function its own variable would make them quick"
+            )
         self.check_time()
-        return scale, weights, hessian
+        size = len(nlp.lower)
+        return scale, weights, casadi.SX(size, size) if hessian is None else hessian
 
     def check_time(self) -> None:
         if not self.run.seconds_left:
