@@ -29,12 +29,17 @@ def decimal_mark(frame: pd.DataFrame) -> str:
     """The mark that the cells show; `UNKNOWN` if they show neither, or both."""
     shown = set()
     for name in frame:
-        cells = [str(cell).strip() for cell in pd.unique(frame[name].to_numpy()[:20_000])]
-        cells = [cell for cell in cells if cell.lower() not in EMPTY]
-        fits = [[mark for mark in ".," if PATTERNS[mark].fullmatch(cell)] for cell in cells]
-        # Text columns, where a cell may only look like a number, have no say.
-        if all(fits):
-            shown |= {marks[0] for marks in fits if len(marks) == 1}
+        own = set()
+        for cell in pd.unique(frame[name].to_numpy()[:20_000]):
+            text = str(cell).strip()
+            if text.isdigit() or text.lower() in EMPTY:
+                continue
+            marks = [mark for mark in ".," if PATTERNS[mark].fullmatch(text)]
+            if not marks:  # a text column, where a cell may only look like a number, has no say
+                break
+            own |= set(marks) if len(marks) == 1 else set()
+        else:
+            shown |= own
     return shown.pop() if len(shown) == 1 else UNKNOWN
 
 
