@@ -26,6 +26,11 @@ def spans(starts: Ints, sizes: Ints) -> Ints:
     return np.repeat(starts - joined[:-1], sizes) + np.arange(joined[-1])
 
 
+def places(mask: Any) -> list[Any]:
+    """The positions that a mask marks, as tuples."""
+    return [tuple(place) for place in np.argwhere(mask).tolist()]
+
+
 def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Floats:
     """`top / bottom`, or `otherwise` where `bottom` is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -32,9 +32,7 @@ class RouteChoice:
         """The tolled attribute on each link in each period."""
         problem = self.problem
         assert problem.attribute_toll is not None
-        return problem.attribute_toll.amount(
-            problem.network.delays.time(problem.link_flow(self.class_flow))
-        )
+        return problem.attribute_toll.amount(problem.link_time(self.class_flow))
 
     def attribute_tolls(self, paths: PathSet) -> Floats:
         """The attribute toll on each path, in money."""

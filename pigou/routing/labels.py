@@ -46,7 +46,7 @@ class Labels(NamedTuple):
 
 
 @kernel_in_place
-def _second(criteria: Criteria, cost: float, charge: float) -> float:
+def second_criterion(criteria: Criteria, cost: float, charge: float) -> float:
     return charge if criteria.high == np.inf else cost + criteria.high * charge
 
 
@@ -67,7 +67,7 @@ def _is_dominated(
 ) -> bool:
     if criteria.tie:
         latest = _beyond_tie(table, latest, criteria, cost + criteria.low * charge)
-    second = _second(criteria, cost, charge)
+    second = second_criterion(criteria, cost, charge)
     return latest >= 0 and table[latest].least <= second + criteria.slack + ROUNDING * abs(second)
 
 
@@ -121,7 +121,7 @@ def set_labels(
         earlier = latest[vertex]
         if _is_dominated(table, earlier, criteria, spent, charged):
             continue
-        least = _second(criteria, spent, charged)
+        least = second_criterion(criteria, spent, charged)
         table[label].least = min(least, table[earlier].least) if earlier >= 0 else least
         if criteria.tie:
             first = spent + criteria.low * charged

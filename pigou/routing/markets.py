@@ -8,7 +8,6 @@ from pigou.data.arrays import Floats
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.shortest_paths import NegativeCycleError, Router
-from pigou.routing.simple_paths import cheapest_simple_paths
 
 
 def layer_costs(problem: NetworkProblem, cost: Floats) -> Floats:
@@ -28,11 +27,22 @@ def _search(
         try:
             router = Router(graph, link_cost)
         except NegativeCycleError:
-            yield cheapest_simple_paths(graph, link_cost, sources, ends)
+            yield _without_loops(problem.additive, divmod(layer, problem.shape[1]), link_cost)
             continue
         for part, trees, rows in router.search(sources):
             paths = trees.paths(rows, ends[part]) if with_paths else None
             yield trees.distance[rows, ends[part]], paths
+
+
+def _without_loops(
+    problem: NetworkProblem, layer: tuple[int, int], cost: Floats
+) -> tuple[Floats, PathSet]:
+    from pigou.routing.two_criteria import LayerSearch  # it brings in Numba
+
+    search, least = LayerSearch(problem, layer, cost, None), np.empty(len(problem.demand))
+    origins = dict(problem.origins_by_layer)[layer]
+    paths = PathSet.joined([search.best(markets, least) for markets in origins])
+    return least[origins[0].start : origins[-1].stop], paths
 
 
 def least_costs(problem: NetworkProblem, cost: Floats) -> Floats:

@@ -21,18 +21,33 @@ CYCLE_TOLERANCE = 1e-11
 class NegativeCycleError(Exception):
     """Driving round a cycle earns more than it costs, so no walk is shortest."""
 
+    def __init__(self, subsidised: Ints) -> None:
+        self.subsidised = subsidised  # the links with a negative cost on some such cycles
+
 
 def potentials(graph: Graph, cost: Floats) -> Floats:
     """Vertex heights that make `cost + height[tail] - height[head]` non-negative (Johnson)."""
-    height = np.zeros(graph.size)
+    height, last_link = np.zeros(graph.size), np.full(graph.size, -1)
     tolerance = CYCLE_TOLERANCE * -min(cost.min(), 0)
-    for _ in range(graph.size + 1):
+    for turn in itertools.count(1):
         reached = height[graph.tail] + cost
-        better = reached < height[graph.head] - tolerance
-        if not better.any():
-            return height
-        np.minimum.at(height, graph.head[better], reached[better])
-    raise NegativeCycleError
+        better = np.flatnonzero(reached < height[graph.head] - tolerance)
+        if not len(better):
+            break
+        better = better[np.argsort(-reached[better])]
+        height[graph.head[better]], last_link[graph.head[better]] = reached[better], better
+        if turn.bit_count() == 1 and len(circling := _on_cycles(graph, last_link)):
+            raise NegativeCycleError(circling[cost[circling] < 0])
+    return height
+
+
+def _on_cycles(graph: Graph, last_link: Ints) -> Ints:
+    """The links that lead back to themselves, given the link by which each vertex is reached."""
+    before = np.where(last_link < 0, np.arange(graph.size), graph.tail[last_link])
+    for _ in range(graph.size.bit_length()):
+        before = before[before]
+    links = last_link[np.unique(before)]
+    return links[links >= 0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,89 +1,167 @@
-"""Cheapest paths that visit no node twice, for when a cycle has a negative cost.
+"""Best paths that visit no node twice, for when a cycle has a negative cost.
 
-That happens when an edit forces flow onto a link. The problem is hard in general, so the search
-for each path is cut off after a while, and then proves only a lower bound.
+That happens when an edit forces flow onto a link. The search allows walks that repeat any vertex
+but a few. Where a best walk does repeat one, that vertex joins the few, and the search starts
+again (decremental state-space relaxation). The problem is hard in general, so the search may give
+up, and then proves only a lower bound.
 """
 
-import heapq
-
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
-from pigou.data.arrays import Floats, Ints
-from pigou.data.network.flows import PathSet, Route
+from pigou.data.arrays import Floats, Ints, owners
+from pigou.data.network.flows import PathSet
 from pigou.data.network.roads import Graph
-from pigou.routing.shortest_paths import Router
+from pigou.routing.compiled import kernel, kernel_in_place
+from pigou.routing.labels import LABEL, Criteria, extend, second_criterion
+from pigou.routing.search_tools import Star, pop, push, with_room
+from pigou.routing.shortest_paths import CYCLE_TOLERANCE, NegativeCycleError, potentials
 
-STEPS_PER_PATH = 20_000
-STEPS_IN_ALL = 2_000_000
-
-
-def cheapest_simple_paths(
-    graph: Graph, cost: Floats, sources: Ints, ends: Ints
-) -> tuple[Floats, PathSet]:
-    """A lower bound on each path's cost, and the best path found."""
-    search = _Search(graph, cost, ends)
-    steps = min(STEPS_PER_PATH, max(100, STEPS_IN_ALL // len(sources)))
-    bounds, routes = [], []
-    for part, trees, rows in search.unsubsidised.search(sources):
-        plain = trees.paths(rows, ends[part])
-        for place, (source, end) in enumerate(zip(sources[part], ends[part], strict=True)):
-            bound, route = search.improve(plain.route(place), int(source), int(end), steps)
-            bounds.append(bound)
-            routes.append([route])
-    return np.array(bounds), PathSet.from_routes(routes, np.ones(len(routes)))
+# A walk's visits to the vertices that it may not repeat are the bits of one integer.
+MOST_WATCHED = 63
+LABELS_PER_VERTEX, LEAST_LABELS = 40, 20_000
 
 
-class _Search:
-    """Best-first search over partial paths."""
+def on_every_cycle(graph: Graph, cost: Floats) -> Ints:
+    """Vertices of which every negative cycle passes at least one."""
+    chosen = np.empty(0, np.int64)
+    while len(chosen) <= MOST_WATCHED:
+        try:
+            potentials(graph, np.where(np.isin(graph.head, chosen), np.inf, cost))
+            break
+        except NegativeCycleError as error:
+            chosen = np.union1d(chosen, graph.head[error.subsidised])
+    return chosen
 
-    def __init__(self, graph: Graph, cost: Floats, ends: Ints) -> None:
-        self.cost = cost
-        self.unsubsidised = Router(graph, np.maximum(cost, 0))
-        self.subsidies = [
-            (int(graph.tail[link]), int(graph.head[link]), float(cost[link]))
-            for link in np.flatnonzero(cost < 0)
-        ]
-        targets = np.union1d(ends, graph.tail[cost < 0])
-        distances = dijkstra(self.unsubsidised.matrix.T, indices=targets)
-        self.distance_to = dict(zip(targets.tolist(), distances, strict=True))
-        self.onward: list[list[tuple[int, int, float]]] = [[] for _ in range(graph.size)]
-        for link in np.flatnonzero(np.isfinite(cost)).tolist():
-            self.onward[graph.tail[link]].append((link, int(graph.head[link]), float(cost[link])))
 
-    def improve(self, best: Route, source: int, end: int, steps: int) -> tuple[float, Route]:
-        least = float(self.cost[list(best)].sum())
-        start = frozenset([source])
-        queue: list[tuple[float, float, Route, int, frozenset[int]]] = [
-            (self._bound(source, end, start), 0.0, (), source, start)
-        ]
-        while queue and queue[0][0] < least and steps:
-            steps -= 1
-            _, spent, route, vertex, seen = heapq.heappop(queue)
-            for link, head, cost in self.onward[vertex]:
-                if head == end and spent + cost < least:
-                    least, best = spent + cost, (*route, link)
-                elif head != end and head not in seen:
-                    visited = seen | {head}
-                    bound = spent + cost + self._bound(head, end, visited)
-                    heapq.heappush(queue, (bound, spent + cost, (*route, link), head, visited))
-        return min(least, queue[0][0]) if queue else least, best
+def repeated(graph: Graph, paths: PathSet) -> Ints:
+    """The vertices that some walk visits twice, those of the shortest loops first."""
+    visit = owners(paths.first_link) * graph.size + graph.head[paths.links]
+    order = np.argsort(visit, kind="stable")
+    again = np.flatnonzero(np.diff(visit[order]) == 0)
+    vertices = (visit[order[again]] % graph.size)[np.argsort(np.diff(order)[again], kind="stable")]
+    return vertices[np.sort(np.unique(vertices, return_index=True)[1])]
 
-    def _bound(self, vertex: int, end: int, seen: frozenset[int]) -> float:
-        """No path on from here beats going direct, or collecting every subsidy still open."""
-        to_end = self.distance_to[end]
-        if vertex == end:
-            return 0.0
-        usable = [
-            (tail, head, cost)
-            for tail, head, cost in self.subsidies
-            if head not in seen and tail != end and (tail == vertex or tail not in seen)
-        ]
-        if not usable:
-            return float(to_end[vertex])
-        via = (
-            min(self.distance_to[tail][vertex] for tail, _, _ in usable)
-            + sum(cost for _, _, cost in usable)
-            + min(to_end[head] for _, head, _ in usable)
-        )
-        return float(min(to_end[vertex], via))
+
+def without_loops(graph: Graph, paths: PathSet) -> PathSet:
+    kept = np.ones(len(paths.links), dtype=bool)
+    _mark_loops(paths, graph.head.astype(np.int32), np.full(graph.size, -1), kept)
+    before = np.append(0, np.cumsum(kept))
+    return paths._replace(first_link=before[paths.first_link], links=paths.links[kept])
+
+
+@kernel_in_place
+def _mark_loops(paths: PathSet, head: Ints, last_visit: Ints, kept: np.ndarray) -> None:
+    for path in range(len(paths.share)):
+        place, stop = paths.first_link[path], paths.first_link[path + 1]
+        for each in range(place, stop):
+            last_visit[head[paths.links[each]]] = each
+        while place < stop:
+            last = last_visit[head[paths.links[place]]]
+            for each in range(place + 1, last + 1):
+                kept[each] = False
+            place = last + 1
+
+
+@kernel
+def label_walks(
+    star: Star, cost: Floats, charge: Floats, source: int, criteria: Criteria, watched: Ints
+) -> tuple[np.ndarray, Ints]:
+    """As `set_labels`, for the walks that repeat neither the source nor a watched vertex."""
+    first_out, out_link, out_head, _ = star
+    latest = np.full(len(first_out) - 1, -1, np.int32)
+    bit = np.zeros(len(latest), np.int64)
+    for place, vertex in enumerate(watched):
+        bit[vertex] = 1 << place
+    tolerance = 0.0
+    for link in range(len(cost)):
+        tolerance = max(tolerance, -CYCLE_TOLERANCE * (cost[link] + criteria.low * charge[link]))
+    table = np.empty(4 * len(latest), LABEL)
+    keys, items, seen = (
+        np.empty(len(table)),
+        np.empty(len(table), np.int32),
+        np.empty(len(table), np.int64),
+    )
+    extend(table, 0, -1, -1, source, 0.0, 0.0)
+    keys[0], items[0], seen[0], latest[source] = 0.0, 0, 0, 0
+    table[0].earlier, table[0].cheaper = -1, 0
+    count = waiting = 1
+    while waiting:
+        label = items[0]
+        pop(keys, items, waiting)
+        waiting -= 1
+        if table[label].cheaper < 0:  # it has been beaten since
+            continue
+        vertex = table[label].vertex
+        room = count + first_out[vertex + 1] - first_out[vertex]
+        if room > max(LABELS_PER_VERTEX * len(latest), LEAST_LABELS):
+            return table[:0], latest
+        if room > len(table):
+            table, keys = with_room(table, room), with_room(keys, room)
+            items, seen = with_room(items, room), with_room(seen, room)
+        for place in range(first_out[vertex], first_out[vertex + 1]):
+            head, link = out_head[place], out_link[place]
+            if head == source or seen[label] & bit[head] or cost[link] == np.inf:
+                continue
+            spent, charged = table[label].cost + cost[link], table[label].charge + charge[link]
+            extend(table, count, label, link, head, spent, charged)
+            seen[count] = seen[label] | bit[head]
+            if _joins(table, seen, latest, criteria, count, tolerance):
+                push(keys, items, waiting, spent + criteria.low * charged, np.int32(count))
+                count, waiting = count + 1, waiting + 1
+    _keep_best(table, latest, criteria)
+    return table[:count], latest
+
+
+@kernel_in_place
+def _scores(label: np.record, criteria: Criteria) -> tuple[float, float]:
+    return label.cost + criteria.low * label.charge, second_criterion(
+        criteria, label.cost, label.charge
+    )
+
+
+@kernel_in_place
+def _joins(
+    table: np.ndarray, seen: Ints, latest: Ints, criteria: Criteria, new: int, tolerance: float
+) -> bool:
+    """Add a label to its vertex's list unless another beats it, and drop those that it beats."""
+    vertex, (first, second) = table[new].vertex, _scores(table[new], criteria)
+    label, later = latest[vertex], -1
+    while label >= 0:
+        its_first, its_second = _scores(table[label], criteria)
+        if (
+            max(its_first - first, its_second - second) <= tolerance
+            and not seen[label] & ~seen[new]
+        ):
+            return False
+        if first <= its_first and second <= its_second and not seen[new] & ~seen[label]:
+            table[label].cheaper = -1
+            if later < 0:
+                latest[vertex] = table[label].earlier
+            else:
+                table[later].earlier = table[label].earlier
+        else:
+            later = label
+        label = table[label].earlier
+    table[new].earlier, table[new].cheaper, latest[vertex] = latest[vertex], 0, new
+    return True
+
+
+@kernel_in_place
+def _keep_best(table: np.ndarray, latest: Ints, criteria: Criteria) -> None:
+    """Leave the lists as `set_labels` does, now that it no longer matters where a walk has been."""
+    for vertex in range(len(latest)):
+        label = first_listed = latest[vertex]
+        while label >= 0:
+            table[label].cheaper = table[label].earlier
+            label = table[label].earlier
+        latest[vertex], to_beat = -1, np.inf
+        while True:
+            label, best, least = first_listed, -1, (np.inf, np.inf)
+            while label >= 0:
+                scores = _scores(table[label], criteria)
+                if scores[1] < to_beat and scores < least:
+                    best, least = label, scores
+                label = table[label].cheaper
+            if best < 0:
+                break
+            table[best].earlier, latest[vertex], to_beat = latest[vertex], best, least[1]

@@ -9,7 +9,7 @@ from pigou.data.errors import SolverError
 from pigou.data.network.attribute_toll import Curve
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.routing import best_labels
+from pigou.routing import best_labels, simple_paths
 from pigou.routing.labels import Criteria, Labels, set_labels, trace_labels
 from pigou.routing.search_tools import Star
 from pigou.routing.shortest_paths import NegativeCycleError, potentials
@@ -43,19 +43,40 @@ class LayerSearch:
             if attribute_toll.curve and self.weight:
                 self.curve, slopes = attribute_toll.curve, self.weight * attribute_toll.curve.slopes
                 self.criteria = Criteria(float(slopes.min()), float(slopes.max()))
+        graph, lowest = problem.network.graph, self.cost + self.criteria.low * self.charge
+        self.watched: Ints | None = None  # vertices on the negative cycles, if there are any
         try:
-            self.height = potentials(
-                problem.network.graph, self.cost + self.criteria.low * self.charge
-            )
+            self.height = potentials(graph, lowest)
         except NegativeCycleError:
-            raise SolverError(
-                "the edits make driving in a circle pay, and with attribute tolls or "
-                "distributed values of time no best path can then be found"
-            ) from None
+            self.watched = simple_paths.on_every_cycle(graph, lowest)
 
     def best(self, markets: slice, least: Floats, with_paths: bool = True) -> PathSet:
         """The best paths of one origin's markets. Fills in their part of `least`."""
+        if self.watched is not None:
+            return self._best_without_loops(markets, least, self.watched)
         return self.pick(self.labels(markets, self.criteria), markets, least, with_paths)
+
+    def _best_without_loops(self, markets: slice, least: Floats, watched: Ints) -> PathSet:
+        """If the search gives up, `least` is only a lower bound."""
+        graph, source, walks = self.problem.network.graph, self.source(markets), None
+        given = self.charge, source, self.criteria
+        while len(watched) <= simple_paths.MOST_WATCHED:
+            labels = Labels(*simple_paths.label_walks(self.star, self.cost, *given, watched))
+            if not len(labels.table):
+                break
+            walks = self.pick(labels, markets, least, with_paths=True)
+            if not len(again := simple_paths.repeated(graph, walks)):
+                return walks
+            watched = np.append(watched, again[: 1 + len(watched) // 2])
+        if walks is None:
+            # No path collects more than every subsidy once.
+            level, cost = np.zeros(graph.size), np.maximum(self.cost, 0)
+            found = set_labels(
+                self.star, cost, self.charge, level, source, self.criteria, MOST_LABELS
+            )
+            walks = self.pick(Labels(*found), markets, least, with_paths=True)
+            least[markets] += np.minimum(self.cost, 0).sum() * (self.ends(markets) >= 0)
+        return simple_paths.without_loops(graph, walks)
 
     def eligible(self, markets: slice, tie: float, slack: float) -> PathSet:
         """The paths that no other beats on cost, by more than `tie`, with no more of the charge."""

@@ -1,6 +1,7 @@
 """`build`, `solve` and `export`, and the families of problems that they serve."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from math import inf
 from numbers import Integral, Real
@@ -10,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from pigou.data.errors import EditError, InputError, SolverError
 from pigou.data.problem import Problem
-from pigou.results.result import NOT_CONVERGED, Record, Result
+from pigou.results.output.formats import inputs_of
+from pigou.results.result import CONVERGED, NOT_CONVERGED, Record, Result
 from pigou.solvers.registry import find_solver, solvers_for
 from pigou.solvers.run import DEFAULT_GAP, Run, Solver, available_cores
 
@@ -77,12 +79,18 @@ def family_of(task: str) -> Family[Any, Any]:
 
 
 def build(
-    problem: Problem, *, formulation: str | None = None, demand_form: str = "variable"
+    problem: Problem,
+    *,
+    formulation: str | None = None,
+    demand_form: str = "variable",
+    paths: Mapping[Any, Any] | None = None,
 ) -> "ConcreteModel":
     """The problem as a plain Pyomo `ConcreteModel`, to read, edit and pass to `solve`.
 
     `formulation` picks among a problem's models, such as "path" or "link" for a network
     equilibrium. `demand_form` is "variable" or "excess", for an equilibrium with elastic demand.
+    `paths` is for the formulation "explicit": each OD pair's paths as lists of link ids, or a rule
+    such as `{"cheapest": 5}` or `{"detour": 0.2}`.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"build takes a problem from pigou.load, not {type(problem).__name__}")
@@ -93,7 +101,11 @@ def build(
         raise InputError(f"the formulation must be {choices} here, not {formulation!r}")
     if demand_form not in ("variable", "excess"):
         raise InputError(f"the demand form must be 'variable' or 'excess', not {demand_form!r}")
-    run = Run("build", DEFAULT_GAP, options={"demand_form": demand_form}, progress=True)
+    if paths is not None and formulation != "explicit":
+        raise InputError("paths can be stated only with formulation='explicit'")
+    run = Run(
+        "build", DEFAULT_GAP, options={"demand_form": demand_form, "paths": paths}, progress=True
+    )
     with run.watching():
         return family.build(problem, formulation or known[0], run)
 
@@ -157,13 +169,17 @@ def solve(
                 answer = family.solve(problem, model, chosen, run, start)
             finally:
                 spent = run.seconds
-            return family.certify(answer, run.finish())
+            result = family.certify(answer, run.finish())
+        result._read_from = inputs_of(problem) if model is None else model.pigou.inputs
+        return result
 
     if solver != "auto":
         return attempt(solver)
     choices = family.choose_solvers(problem, model, model is not None or bool(options))
-    # Options are in one solver's own words.
-    return _first_that_succeeds(choices[: 1 if options else None], attempt, model, notes)
+    if options:  # which are in one back end's own words
+        back_ends = [each for each in choices if find_solver(each[0]).takes == "model"]
+        choices = (back_ends or [("ipopt", "options were given for a back end")])[:1]
+    return _first_that_succeeds(choices, attempt, model, notes)
 
 
 def _first_that_succeeds(
@@ -198,12 +214,14 @@ def _first_that_succeeds(
 def _check_applies(solver: Solver, problem: Problem, model: Any, options: dict[str, Any]) -> None:
     if solver.takes == "model":
         return
-    if problem.task not in solver.tasks:
-        others = ", ".join(solvers_for(problem.task))
+    if (task := (problem if model is None else model.pigou).task) not in solver.tasks:
+        others = ", ".join(solvers_for(task))
         raise SolverError(f"{solver.name} does not apply to this problem; use one of: {others}")
     if options and solver.built_in:
         raise InputError(f"{solver.name} takes no options")
-    if model is not None and (edit := model.pigou.edits().description):
+    if model is None or model.pigou.task in solver.edited_tasks:
+        return
+    if edit := model.pigou.edits().description:
         raise EditError(f"{solver.name} would ignore {edit}; solve this model with ipopt or highs")
 
 
@@ -212,12 +230,34 @@ def _plain(value: Any) -> Any:
     return value.item() if getattr(value, "shape", None) == () else value
 
 
-def export(model: "Problem | ConcreteModel", path: str | PathLike[str]) -> None:
-    """Write a model as it stands, or a problem's model, as LP, MPS or NL by the file's suffix."""
+def export(
+    model: "Problem | ConcreteModel", path: str | PathLike[str], *, formulation: str | None = None
+) -> None:
+    """Write a model, or a problem's model, as LP, MPS or NL by the file's suffix.
+
+    The file holds a complete formulation where that fits. Otherwise the model is solved first, and
+    a warning says what the file holds.
+    """
     from pigou.solvers.backends.export import check_suffix, write_model
 
     check_suffix(Path(path))
-    write_model(build(model) if isinstance(model, Problem) else model, Path(path))
+    if isinstance(model, Problem):
+        model = build(model, formulation=formulation)
+    elif formulation is not None:
+        raise InputError("a model has its formulation already; pass that to pigou.build")
+    caution = None
+    if hasattr(model, "pigou"):
+        model.pigou.read_parameters()
+        model = model if formulation else model.pigou.stand_alone()
+        status = CONVERGED
+        if model.pigou.needs_solve:
+            status = solve(model).summary["status"]
+        caution = model.pigou.complete()
+        if status != CONVERGED:
+            caution = f"{caution}; that solve ended as '{status}'"
+    write_model(model, Path(path))
+    if caution:
+        warnings.warn(f"{path}: {caution}", stacklevel=2)
 
 
 def check_limits(**limits: Any) -> None:

@@ -60,6 +60,7 @@ def _highs() -> Callable[..., Any]:
     "problem",
     "Compiled gradient projection, for large networks; also searches for second-best tolls.",
     tasks=("equilibrium", "second best"),
+    edited_tasks=("equilibrium",),
 )
 def _paths() -> Callable[..., Any]:
     from pigou.solvers.paths.gradient_projection import gradient_projection
@@ -71,14 +72,14 @@ def _paths() -> Callable[..., Any]:
     "fukushima", "problem", "The modified Fukushima method, with column generation.", gap=1e-6
 )
 def _fukushima() -> Callable[..., Any]:
-    from pigou.solvers.paths.fukushima import fukushima
+    from pigou.solvers.paths.baselines.fukushima import fukushima
 
     return fukushima
 
 
 @_built_in("frank-wolfe", "problem", "Frank-Wolfe, as a baseline.", gap=1e-4, max_iterations=20_000)
 def _frank_wolfe() -> Callable[..., Any]:
-    from pigou.solvers.paths.link_based import frank_wolfe
+    from pigou.solvers.paths.baselines.link_based import frank_wolfe
 
     return frank_wolfe
 
@@ -91,7 +92,7 @@ def _frank_wolfe() -> Callable[..., Any]:
     max_iterations=20_000,
 )
 def _msa() -> Callable[..., Any]:
-    from pigou.solvers.paths.link_based import successive_averages
+    from pigou.solvers.paths.baselines.link_based import successive_averages
 
     return successive_averages
 

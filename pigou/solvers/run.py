@@ -183,4 +183,5 @@ class Solver:
     gap: float = DEFAULT_GAP
     max_iterations: float = inf  # unless the user sets a limit of either kind
     tasks: tuple[str, ...] = ("equilibrium",)  # what an algorithm applies to
+    edited_tasks: tuple[str, ...] = ()  # of those, where it follows a model's edits
     built_in: bool = False

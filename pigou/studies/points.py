@@ -17,7 +17,7 @@ from pigou.data.tables import Table
 from pigou.readers.load import from_scenario
 from pigou.solvers import registry
 from pigou.solvers.api import solve
-from pigou.solvers.network.equilibrium import SMALL
+from pigou.solvers.network.equilibrium import is_small
 from pigou.solvers.run import Solver
 from pigou.studies.rows import failure_row, summary_row
 
@@ -66,7 +66,7 @@ def _opened(packed: bytes) -> tuple[Study, Any]:
     if study.plug_in:
         registry.add(study.plug_in)
     base = from_scenario(study.scenario, None)
-    if not isinstance(base, NetworkProblem) or len(base.demand) <= SMALL:
+    if not isinstance(base, NetworkProblem) or is_small(base):
         return study, None
     base = base if base.task == "equilibrium" else base.undesigned
     return study, solve(base, "paths", gap=START_GAP, threads=1, progress=False)

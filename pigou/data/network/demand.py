@@ -6,9 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.arrays import Floats, Ints, Mask, ratio
+from pigou.data.network.rewritten import RewrittenDemand, mean_along
 
 SYMMETRY_TOLERANCE = 1e-12
+# A rewritten curve is searched up to this many times the potential, to the last digit.
+MOST_GROWTH, HALVINGS = 1e6, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,8 @@ class Demand:
     - linear if its row of `inverse_slopes` is not empty: the last trip is worth
       `inverse_slopes @ (potential - trips)`, where entries off the diagonal join periods;
     - fixed otherwise.
+
+    A model may have `rewritten` the curve of an elastic market.
     """
 
     vehicle_class: Ints
@@ -31,11 +36,13 @@ class Demand:
     decay: Floats
     inverse_slopes: sparse.csr_array
     zones: Ints  # every node that a trip table names, with or without trips
+    rewritten: RewrittenDemand | None = None
 
     def __len__(self) -> int:
         return len(self.potential)
 
     def part(self, kept: Mask) -> "Demand":
+        assert self.rewritten is None
         names = "vehicle_class", "period", "origin", "destination", "potential", "decay"
         slopes = sparse.csr_array(self.inverse_slopes[kept][:, kept])
         return replace(
@@ -67,6 +74,8 @@ class Demand:
     @cached_property
     def is_integrable(self) -> bool:
         """Whether cross-period effects are symmetric, so that the benefit of trips is defined."""
+        if self.rewritten and self.rewritten.interact:
+            return False
         cross = self.cross_inverse_slopes
         excess = abs(cross - cross.T) - SYMMETRY_TOLERANCE * abs(cross + cross.T)
         return not (excess.data > 0).any()
@@ -77,7 +86,17 @@ class Demand:
         some = self.exponential
         share = np.maximum(trips[some] / self.potential[some], np.finfo(float).tiny)
         worth[some] = -np.log(share) / self.decay[some]
+        if self.rewritten:
+            return np.where(self.rewritten.markets, self.rewritten.worth(trips), worth)
         return worth
+
+    def worth_jacobian(self, trips: Floats) -> sparse.csr_array:
+        """The rise of `worth` with each market's trips."""
+        falls = self.inverse_slopes + sparse.diags_array(ratio(1, self.decay * trips, 0))
+        if self.rewritten is None:
+            return sparse.csr_array(-falls)
+        kept = sparse.diags_array(1.0 * ~self.rewritten.markets)
+        return sparse.csr_array(self.rewritten.jacobian(trips) - kept @ falls)
 
     def response(self, trips: Floats, cost: Floats) -> Floats:
         """The trips that each market wants at this cost, given the trips of its other periods."""
@@ -89,13 +108,53 @@ class Demand:
         some = self.linear
         cross = self.cross_inverse_slopes @ (self.potential - trips)
         wanted[some] -= (cost - cross)[some] / self.own_inverse_slope[some]
+        if self.rewritten:
+            wanted = np.where(self.rewritten.markets, self._crossing(trips, cost), wanted)
         return np.maximum(wanted, 0)
 
+    def _crossing(self, trips: Floats, cost: Floats) -> Floats:
+        """Where the rewritten curves fall to the cost, by bisection."""
+        assert self.rewritten is not None
+        worth, low = self.rewritten.worth, np.zeros(len(self))
+        high = np.where(self.potential > 0, self.potential, self.potential.mean() or 1)
+        most = MOST_GROWTH * high
+        while (more := (worth(trips, high) > cost) & (high < most) & self.rewritten.markets).any():
+            low, high = np.where(more, high, low), np.where(more, 1.5 * high, high)
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            more = worth(trips, middle) > cost
+            low, high = np.where(more, middle, low), np.where(more, high, middle)
+        return low
+
+    @cached_property
+    def boundless(self) -> Mask:
+        """Markets whose first trips are worth so much that their benefit is infinite."""
+        if self.rewritten is None:
+            return np.zeros(len(self), dtype=bool)
+        near, nearer = (few * self.rewritten.worth(few * self.potential) for few in (1e-9, 1e-12))
+        return nearer > 0.5 * np.abs(near)
+
+    def _area(self, start: Floats, stop: Floats) -> Floats:
+        """Under the rewritten curves, along the straight line from `start` to `stop`."""
+        rewritten, change = self.rewritten, stop - start
+        assert rewritten is not None
+        if not np.isfinite(change).all():
+            return change
+        return mean_along(
+            lambda share: np.where(change, change * rewritten.worth(start + share * change), 0)
+        )
+
     def benefit(self, trips: Floats) -> Floats:
-        """The integral of `worth` along the straight line from no trips to `trips`."""
+        """The integral of `worth` along the straight line from no trips to `trips`.
+
+        Where that is infinite, the line starts at the potential instead.
+        """
         benefit = trips * (self.inverse_slopes @ (self.potential - trips / 2))
         some = self.exponential
         benefit[some] = trips[some] * (self.worth(trips)[some] + 1 / self.decay[some])
+        if self.rewritten:
+            area = self._area(self.boundless * self.potential, trips)
+            return np.where(self.rewritten.markets, area, benefit)
         return benefit
 
     def forgone_benefit(self, trips: Floats) -> Floats:
@@ -104,4 +163,6 @@ class Demand:
         forgone = excess * (self.inverse_slopes @ excess) / 2
         some = self.exponential
         forgone[some] = self.potential[some] / self.decay[some] - self.benefit(trips)[some]
+        if self.rewritten:
+            return np.where(self.rewritten.markets, self._area(trips, self.potential), forgone)
         return forgone

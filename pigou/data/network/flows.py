@@ -54,6 +54,20 @@ class PathSet(NamedTuple):
         """The market of each path."""
         return owners(self.first_path)
 
+    def fits(self, markets: int, links: int) -> bool:
+        """Whether the arrays agree with each other, and with a problem of this size."""
+        runs = (
+            (self.first_path, markets, len(self.share)),
+            (self.first_link, len(self.share), len(self.links)),
+        )
+        return all(
+            len(first) == count + 1
+            and first[0] == 0
+            and first[-1] == end
+            and (np.diff(first) >= 0).all()
+            for first, count, end in runs
+        ) and bool(((self.links >= 0) & (self.links < links)).all())
+
     def route(self, path: int) -> Route:
         return tuple(self.links[self.first_link[path] : self.first_link[path + 1]].tolist())
 
@@ -124,6 +138,7 @@ class Flows:
     trips: Floats  # by market
     paths: PathSet | None = None
     # In place of paths where values of time are distributed: each market's tolls, as time.
+    # A result does not trust it.
     toll_time: Floats | None = None
 
 
@@ -135,3 +150,6 @@ class ShadowPrices:
     trip: Floats  # by market
     slackness: float  # objective to be gained from the edits' own variables and slack constraints
     violation: float  # the most by which an edit is broken, relative to its size
+    added: float = 0.0  # how large the terms are that the edits add to the objective
+    keeps_potential: bool = True  # or else they are all of it
+    broken: int = 0  # the row of the edit that is broken most

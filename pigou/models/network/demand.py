@@ -1,41 +1,96 @@
 """Trips: fixed, or elastic in the variable-demand or the excess-demand form."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.keys import Keys, mutable
+from pigou.models.components import BuiltIn, Parameter, as_built, offer
+from pigou.models.network.integrals import integral, own_markets, substituted, variables_in
+from pigou.models.network.keys import Keys, by_key, class_of
 
 DemandForm = Literal["variable", "excess"]
+CURVES = ("decay", "own_slope", "cross_slope", "inverse_demand")
+COMPONENTS = ("markets", "demand", "elastic_markets", "trips", "excess_demand", *CURVES)
 
 
 def add_demand(model: Any, problem: NetworkProblem, keys: Keys, form: DemandForm) -> None:
     """`demand` is the trip table. Elastic markets split it into `trips` and `excess_demand`."""
-    model.markets = pyo.Set(initialize=keys.markets)
-    model.demand = mutable(model.markets, dict(enumerate(keys.markets)), problem.demand.potential)
-    elastic = [keys.markets[market] for market in np.flatnonzero(problem.demand.elastic)]
-    model.elastic_markets = pyo.Set(dimen=model.markets.dimen, initialize=elastic)
+    model.markets = pyo.Set(initialize=keys.markets, doc="OD pairs, by period and class.")
+    model.demand = Parameter(
+        model.markets,
+        initialize=by_key(dict(enumerate(keys.markets)), problem.demand.potential),
+        instead="make the demand elastic, and rewrite 'inverse_demand' instead",
+        doc="The trip table.",
+    )
+    model.elastic_markets = pyo.Set(
+        dimen=model.markets.dimen,
+        initialize=[keys.markets[market] for market in np.flatnonzero(problem.demand.elastic)],
+        doc="Markets whose trips answer to their cost.",
+    )
+    (add_trips if form == "variable" else add_excess_demand)(model)
+    add_demand_curves(model, problem, keys)
 
-    if form == "variable":
-        model.trips = pyo.Var(model.elastic_markets, within=pyo.NonNegativeReals)
 
-        @model.Expression(model.elastic_markets)
-        def excess_demand(m: Any, *market: Any) -> Any:
-            """Excess demand = demand - trips."""
-            return m.demand[market] - m.trips[market]
+def add_trips(model: Any) -> None:
+    model.trips = pyo.Var(model.elastic_markets, within=pyo.NonNegativeReals, doc="Trips made.")
+    model.excess_demand = pyo.Expression(model.elastic_markets, doc="Demand - trips.")
+    for market in model.elastic_markets:
+        model.excess_demand[market] = model.demand[market] - model.trips[market]
 
-    else:
+
+def add_excess_demand(model: Any) -> None:
+    model.excess_demand = pyo.Var(model.elastic_markets, doc="Trips not made.")
+    model.trips = pyo.Expression(model.elastic_markets, doc="Demand - excess demand.")
+    for market in model.elastic_markets:
         # No lower bound: a dear peak can push the off-peak above its own potential.
-        model.excess_demand = pyo.Var(
-            model.elastic_markets, bounds=lambda m, *market: (None, m.demand[market])
-        )
+        model.excess_demand[market].setub(model.demand[market])
+        model.trips[market] = model.demand[market] - model.excess_demand[market]
 
-        @model.Expression(model.elastic_markets)
-        def trips(m: Any, *market: Any) -> Any:
-            """Trips = demand - excess demand."""
-            return m.demand[market] - m.excess_demand[market]
+
+def add_demand_curves(model: Any, problem: NetworkProblem, keys: Keys) -> None:
+    demand, cross = problem.demand, problem.demand.cross_inverse_slopes.tocoo()
+
+    def parameter(entries: dict[Any, float], doc: str) -> Any:
+        return pyo.Param(list(entries), initialize=entries, within=pyo.Reals, doc=doc)
+
+    def where_positive(values: Any) -> dict[Any, float]:
+        return {keys.markets[at]: float(values[at]) for at in np.flatnonzero(values > 0)}
+
+    model.decay = parameter(where_positive(demand.decay), "Trips = demand x exp(-decay x cost).")
+    model.own_slope = parameter(
+        where_positive(demand.own_inverse_slope),
+        "The fall in a trip's worth with its market's trips.",
+    )
+    pairs = zip(cross.row.tolist(), cross.col.tolist(), cross.data.tolist(), strict=True)
+    model.cross_slope = parameter(
+        {(*keys.markets[one], *keys.markets[other]): slope for one, other, slope in pairs},
+        "The fall in a trip's worth with the trips of another period.",
+    )
+    model.inverse_demand = pyo.Expression(
+        model.elastic_markets,
+        doc="What the last trip is worth, as time. Rewrite it, and the rest follows.",
+    )
+    crossed = cross_terms(model)
+    for market in model.decay:
+        share = model.trips[market] / model.demand[market]
+        model.inverse_demand[market] = -pyo.log(share) / model.decay[market]
+    for market in model.own_slope:
+        own = model.own_slope[market] * model.excess_demand[market]
+        model.inverse_demand[market] = own + crossed.get(market, 0)
+    as_built(model.inverse_demand)
+    offer(model, *CURVES)
+
+
+def cross_terms(m: Any) -> dict[Any, Any]:
+    """What the trips not made in other periods add to the worth of a market's."""
+    terms: dict[Any, Any] = {}
+    for pair, slope in m.cross_slope.items():
+        market, other = pair[: m.markets.dimen], pair[m.markets.dimen :]
+        terms[market] = terms.get(market, 0) + slope * m.excess_demand[other]
+    return terms
 
 
 def trips_in(model: Any, market: Any) -> Any:
@@ -43,35 +98,71 @@ def trips_in(model: Any, market: Any) -> Any:
     return model.trips[market] if market in model.elastic_markets else model.demand[market]
 
 
-def worth(model: Any, problem: NetworkProblem, keys: Keys, market: int, made: float = 1.0) -> Any:
-    """Inverse demand in an elastic market, when a share of all the trips is `made`."""
-    demand, key = problem.demand, keys.markets[market]
-    if demand.exponential[market]:
-        return -pyo.log(made * model.trips[key] / model.demand[key]) / float(demand.decay[market])
-    slopes = demand.inverse_slopes
-    own = slice(*slopes.indptr[market : market + 2])
+def forgone_benefit(m: Any) -> Any:
+    """The integral of inverse demand from the trips made up to the trip table, by class weight."""
+    own = set(own_markets(m))
+
+    def forgone(market: Any) -> Any:
+        trips, excess = m.trips[market], m.excess_demand[market]
+        if market in own:
+            frozen = m.demand[market] - m.frozen_excess[market]
+            curve = _curve(m, market, lambda other: m.demand[other] - m.frozen_excess[other])
+            return m.frozen_benefit[market] + integral(curve, trips, frozen)
+        if market in m.decay:
+            return (excess + trips * pyo.log(trips / m.demand[market])) / m.decay[market]
+        return m.own_slope[market] / 2 * excess**2
+
+    return sum(m.class_weight[class_of(m, each)] * forgone(each) for each in m.elastic_markets)
+
+
+def cross_benefit(m: Any) -> Any:
+    """The part of the forgone benefit that symmetric effects between periods add."""
+    terms = {} if own_markets(m) else cross_terms(m)
     return sum(
-        slope * (model.demand[keys.markets[other]] - made * model.trips[keys.markets[other]])
-        for other, slope in zip(slopes.indices[own], slopes.data[own].tolist(), strict=True)
+        m.class_weight[class_of(m, market)] * m.excess_demand[market] * term / 2
+        for market, term in terms.items()
     )
 
 
+def benefits(model: Any) -> dict[Any, Any]:
+    """For each elastic market, the integral of inverse demand as all trips grow from none."""
+    m = BuiltIn(model)
+    own = set(own_markets(model))
+
+    def worth(market: Any, share: Any) -> Any:
+        return _curve(m, market, lambda other: share * m.trips[other])(share * m.trips[market])
+
+    def mean_worth(market: Any) -> Any:
+        if market in own:
+            # Most points lie near no trips, where the worth may be infinite.
+            return integral(lambda root: 4 * root**3 * worth(market, root**4), 0, 1, points=24)
+        return worth(market, 1 / np.e if market in m.decay else 1 / 2)
+
+    return {market: m.trips[market] * mean_worth(market) for market in m.elastic_markets}
+
+
+def _curve(m: Any, market: Any, others: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Inverse demand as a function of the market's own trips, given those of the others."""
+    is_trips = m.trips.ctype is pyo.Var
+    chosen, worth = m.trips if is_trips else m.excess_demand, m.inverse_demand[market].expr
+    used = [each.index() for each in variables_in(worth) if each.parent_component() is chosen]
+
+    def curve(trips: Any) -> Any:
+        made = {key: trips if key == market else others(key) for key in used}
+        return substituted(
+            worth,
+            {
+                id(chosen[key]): each if is_trips else m.demand[key] - each
+                for key, each in made.items()
+            },
+        )
+
+    return curve
+
+
+def worth(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
+    return model.inverse_demand[keys.markets[market]]
+
+
 def benefit(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
-    """The integral of inverse demand up to the trips made: those trips x their mean worth."""
-    typical = 1 / np.e if problem.demand.exponential[market] else 1 / 2
-    return model.trips[keys.markets[market]] * worth(model, problem, keys, market, typical)
-
-
-def forgone_benefit(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
-    """The integral of inverse demand from the trips made up to the market's potential."""
-    demand, key = problem.demand, keys.markets[market]
-    trips, excess = model.trips[key], model.excess_demand[key]
-    if demand.exponential[market]:
-        return (excess + trips * pyo.log(trips / model.demand[key])) / float(demand.decay[market])
-    forgone = float(demand.own_inverse_slope[market]) / 2 * excess**2
-    if demand.is_integrable:
-        cross = demand.cross_inverse_slopes
-        for term in range(cross.indptr[market], cross.indptr[market + 1]):
-            other = model.excess_demand[keys.markets[cross.indices[term]]]
-            forgone += float(cross.data[term]) / 2 * excess * other
-    return forgone
+    return benefits(model)[keys.markets[market]]

@@ -1,9 +1,10 @@
 """The user's ids, as the indices of Pyomo components."""
 
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
 from pigou.data.network.problem import NetworkProblem
@@ -20,21 +21,25 @@ class Keys:
         self._periods: list[tuple[str, ...]] = [(name,) for name in problem.periods] or [()]
         classes: list[tuple[str, ...]] = [(each.name,) for each in problem.classes]
         self._classes = classes if len(classes) > 1 else [()]
+        self._demand = problem.demand
         self.link_ids = problem.network.link_ids.tolist()
         self.node_ids = problem.network.node_ids.tolist()
         self.links = {
             (period, link): _plain(self.link_ids[link], *self._periods[period])
-            for period, link in np.ndindex(problem.shape[1:])
+            for period, link in product(*map(range, problem.shape[1:]))
         }
         self.class_links = {
             (vehicles, period, link): _plain(self.link_ids[link], *self.layer(vehicles, period))
-            for vehicles, period, link in np.ndindex(problem.shape)
+            for vehicles, period, link in product(*map(range, problem.shape))
         }
         listed, size = list(self.class_links.values()), problem.shape[2]
         self.by_layer = [listed[start : start + size] for start in range(0, len(listed), size)]
-        demand = problem.demand
+
+    @cached_property
+    def markets(self) -> list[tuple[Any, ...]]:
+        demand = self._demand
         columns = demand.origin, demand.destination, demand.vehicle_class, demand.period
-        self.markets = [
+        return [
             (self.node_ids[origin], self.node_ids[destination], *self.layer(vehicles, period))
             for origin, destination, vehicles, period in np.column_stack(columns).tolist()
         ]
@@ -43,10 +48,25 @@ class Keys:
         return (*self._periods[period], *self._classes[vehicles])
 
 
-def mutable(index: Any, keys: dict[Any, Any], values: Floats) -> Any:
-    """A mutable parameter, from an array and the index for each of its positions."""
-    entries = {key: float(values[position]) for position, key in keys.items()}
-    return pyo.Param(index, mutable=True, initialize=entries)
+def by_key(keys: dict[Any, Any], values: Floats) -> dict[Any, float]:
+    """An array's values, given the index for each of its positions."""
+    return {key: float(values[position]) for position, key in keys.items()}
+
+
+def class_of(m: Any, index: Any) -> str:
+    """The class of a class link or a market."""
+    return index[-1] if len(m.classes) > 1 else m.classes.first()
+
+
+def link_of(m: Any, class_link: Any) -> Any:
+    return _plain(*class_link[:-1]) if len(m.classes) > 1 else class_link
+
+
+def classes_on(m: Any, link: Any) -> list[tuple[str, Any]]:
+    """Each class, with its class link on this link."""
+    if len(m.classes) == 1:
+        return [(m.classes.first(), link)]
+    return [(name, (*(link if isinstance(link, tuple) else (link,)), name)) for name in m.classes]
 
 
 def _plain(*parts: Any) -> Any:

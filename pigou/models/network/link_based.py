@@ -11,10 +11,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.demand import DemandForm, add_demand, trips_in
+from pigou.models.components import Model
+from pigou.models.network.demand import DemandForm, trips_in
 from pigou.models.network.keys import Keys
 from pigou.models.network.links import add_links
-from pigou.models.network.potential import add_potential
+from pigou.models.network.potential import add_markets, add_potential
+from pigou.models.network.quantities import add_quantities
 
 
 class Origin(NamedTuple):
@@ -29,19 +31,29 @@ class Origin(NamedTuple):
 
 def build(problem: NetworkProblem, keys: Keys, form: DemandForm) -> Any:
     """Beckmann's program, whose optimum is the equilibrium."""
-    model = pyo.ConcreteModel("network equilibrium, by origin and link")
+    model = Model("network equilibrium, by origin and link")
     add_links(model, problem, keys)
-    add_demand(model, problem, keys, form)
+    add_markets(model, problem, keys, form)
     add_origin_flows(model, problem, keys)
     add_potential(model, problem, keys)
+    add_quantities(model, problem)
     return model
 
 
 def add_origin_flows(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     graph, width = problem.network.graph, model.markets.dimen
-    model.origin_links = pyo.Set(dimen=width)
-    model.origin_nodes = pyo.Set(dimen=width)
-    model.origin_flow = pyo.Var(model.origin_links, within=pyo.NonNegativeReals, initialize=0.0)
+    model.origin_links = pyo.Set(
+        dimen=width, doc="Each origin, with a link that its trips could use."
+    )
+    model.origin_nodes = pyo.Set(
+        dimen=width, doc="Each origin, with a node that its trips could reach."
+    )
+    model.origin_flow = pyo.Var(
+        model.origin_links,
+        within=pyo.NonNegativeReals,
+        initialize=0.0,
+        doc="Vehicles from the origin on the link.",
+    )
     model.conservation = pyo.Constraint(
         model.origin_nodes,
         doc="An origin's flow into a node - its flow out = trips that end there.",

@@ -1,50 +1,152 @@
-"""Link flows, times and tolls."""
+"""Classes and links: their data, their flows and their times."""
 
+import keyword
+import re
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from pigou.data.network.delay import Delay
+from pigou.data.arrays import places
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.keys import Keys, mutable
+from pigou.models.components import Parameter, as_built, offer
+from pigou.models.network.keys import Keys, by_key, classes_on
+
+REWRITE_TIME = "rewrite 'link_time' instead"
 
 
 def add_links(model: Any, problem: NetworkProblem, keys: Keys) -> None:
-    network, parameters = problem.network, problem.network.delays.parameters
-    # A polynomial ignores capacity, so a capacity for it could only mislead.
-    sized = {
-        at: key for at, key in keys.links.items() if network.delays.form[at[1]] != "polynomial"
-    }
-    model.links = pyo.Set(initialize=list(keys.links.values()))
-    model.class_links = pyo.Set(initialize=list(keys.class_links.values()))
-    model.capacity_links = pyo.Set(dimen=model.links.dimen, initialize=list(sized.values()))
+    add_classes(model, problem)
+    add_link_data(model, problem, keys)
+    add_delays(model, problem, keys, add_own_columns(model, problem, keys))
 
-    model.capacity = mutable(model.capacity_links, sized, parameters["capacity"])
-    model.free_flow_time = mutable(model.links, keys.links, parameters["free_flow_time"])
-    model.toll = mutable(model.class_links, keys.class_links, problem.fixed_toll)
+    model.link_flow = pyo.Var(model.links, within=pyo.NonNegativeReals, doc="Car equivalents.")
+    model.class_flow = pyo.Var(model.class_links, doc="Vehicles.")
+    for at in places(np.isfinite(problem.most_flow)):
+        model.link_flow[keys.links[at]].setub(float(problem.most_flow[at]))
 
-    model.link_flow = pyo.Var(model.links, within=pyo.NonNegativeReals, doc="car equivalents")
-    model.class_flow = pyo.Var(model.class_links, doc="vehicles")
-
-    model.link_time = pyo.Expression(model.links, doc="Travel time at the link's flow.")
+    model.link_time = pyo.Expression(
+        model.links, doc="Travel time at the link's flow. Rewrite it, and the rest follows."
+    )
     model.link_balance = pyo.Constraint(
         model.links, doc="Link flow = preload + the sum over classes of pce x class flow."
     )
-    for (period, link), key in keys.links.items():
-        flow = model.link_flow[key]
-        model.link_time[key] = delay_of(model, problem, keys, period, link).time(flow)
-        model.link_balance[key] = flow == float(network.preload[period, link]) + sum(
-            vehicles.pce * model.class_flow[keys.class_links[number, period, link]]
-            for number, vehicles in enumerate(problem.classes)
+    for link in model.links:
+        flow = model.link_flow[link]
+        cars = sum(model.pce[name] * model.class_flow[key] for name, key in classes_on(model, link))
+        model.link_time[link] = model.delay[link].time(flow)
+        model.link_balance[link] = flow == model.preload[link] + cars
+    as_built(model.link_time)
+
+
+def add_classes(model: Any, problem: NetworkProblem) -> None:
+    names = [each.name for each in problem.classes]
+
+    def by_class(values: Any, doc: str) -> Any:
+        entries = dict(zip(names, values.tolist(), strict=True))
+        return pyo.Param(model.classes, initialize=entries, within=pyo.Reals, doc=doc)
+
+    model.classes = pyo.Set(initialize=names, doc="Vehicle classes.")
+    model.pce = by_class(problem.pce, "Car equivalents in a vehicle.")
+    model.time_per_money = by_class(
+        problem.time_per_money, "1 / the value of time; 0 where that is distributed."
+    )
+    model.class_weight = by_class(
+        problem.class_weight, "What a vehicle counts for in the potential."
+    )
+    offer(model, "classes", "pce", "time_per_money", "class_weight")
+
+
+def add_link_data(model: Any, problem: NetworkProblem, keys: Keys) -> None:
+    network, parameters = problem.network, problem.network.delays.parameters
+    # A polynomial ignores capacity, so a capacity for it could only mislead.
+    has_capacity = (network.delays.form != "polynomial") & ~np.isnan(parameters["capacity"])
+    sized = {at: key for at, key in keys.links.items() if has_capacity[at]}
+    model.links = pyo.Set(initialize=list(keys.links.values()), doc="Links, in each period.")
+    model.class_links = pyo.Set(
+        initialize=list(keys.class_links.values()), doc="Links, in each period, for each class."
+    )
+    model.capacity_links = pyo.Set(
+        dimen=model.links.dimen, initialize=list(sized.values()), doc="Links that have a capacity."
+    )
+
+    def fixed(values: Any, doc: str) -> Any:
+        entries = by_key(keys.links, np.broadcast_to(values, problem.shape[1:]))
+        return pyo.Param(model.links, initialize=entries, within=pyo.Any, doc=doc)
+
+    model.capacity = Parameter(
+        model.capacity_links,
+        initialize=by_key(sized, parameters["capacity"]),
+        instead=REWRITE_TIME,
+        doc="In car equivalents.",
+    )
+    model.free_flow_time = Parameter(
+        model.links,
+        initialize=by_key(keys.links, parameters["free_flow_time"]),
+        instead=REWRITE_TIME,
+        doc=f"In the unit '{network.time_unit}'.",
+    )
+    model.toll = Parameter(
+        model.class_links,
+        initialize=by_key(keys.class_links, problem.fixed_toll),
+        instead="rewrite 'link_toll' in formulation='conditions' instead",
+        doc="The tolls that do not depend on flow, in money.",
+    )
+    model.length = fixed(network.length, f"In the unit '{network.length_unit}'.")
+    model.preload = fixed(network.preload, "Car equivalents that are not assigned.")
+    model.distance_factor = pyo.Param(
+        initialize=network.distance_factor, within=pyo.Reals, doc="Time for a unit of length."
+    )
+    offer(model, "length", "preload", "distance_factor")
+
+
+def add_own_columns(model: Any, problem: NetworkProblem, keys: Keys) -> dict[str, Any]:
+    """A mutable parameter for each of the user's own link columns, which this returns."""
+    parameters = {}
+    for column, values in problem.network.own_columns.items():
+        name = re.sub(r"\W|^(?=\d)", "_", column)
+        while name in TAKEN or keyword.iskeyword(name) or hasattr(model, name):
+            name += "_column"
+        parameters[column] = Parameter(
+            model.links,
+            initialize=by_key(keys.links, values),
+            instead=REWRITE_TIME,
+            doc=f"The link table's column '{column}'.",
+        )
+        model.add_component(name, parameters[column])
+        offer(model, name)
+    model.free_flow_time.own_columns = parameters
+    return parameters
+
+
+def add_delays(model: Any, problem: NetworkProblem, keys: Keys, columns: dict[str, Any]) -> None:
+    def delay(period: int, link: int, key: Any) -> Any:
+        return problem.network.delays.of_link(
+            period,
+            link,
+            **{name: parameter[key] for name, parameter in columns.items()}
+            | {
+                "free_flow_time": model.free_flow_time[key],
+                "capacity": model.capacity[key] if key in model.capacity_links else None,
+            },
         )
 
-
-def delay_of(model: Any, problem: NetworkProblem, keys: Keys, period: int, link: int) -> Delay:
-    """The link's delay function, in terms of the model's mutable parameters."""
-    key = keys.links[period, link]
-    return problem.network.delays.of_link(
-        period,
-        link,
-        free_flow_time=model.free_flow_time[key],
-        capacity=model.capacity[key] if key in model.capacity_links else None,
+    model.delay = pyo.Param(
+        model.links,
+        initialize={key: delay(*at, key) for at, key in keys.links.items()},
+        within=pyo.Any,
+        doc="The scenario's delay function, with the methods time(flow) and total(flow).",
     )
+    offer(model, "delay")
+
+
+# Names that a column cannot have, since a formulation uses them later.
+TAKEN = frozenset(
+    """aim boundaries boundary boundary_bins charge charges cheapest class_balance class_flow
+    congestion conservation damping decay delay demand detour_flow detour_load detours dual
+    elastic_markets emission_cost emissions excess_cost excess_demand fare goal inverse_demand
+    inverse_slope levy link_balance link_excess link_flow link_time link_toll main_load main_path
+    markets node_cost origin_flow origin_links origin_nodes outlay path_balance path_flow
+    path_length path_links path_time paths payers pigou potential revenue shortfall system_time
+    toll_time total_travel_time trips welfare worthwhile""".split()  # noqa: SIM905
+)

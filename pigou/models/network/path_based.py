@@ -12,36 +12,63 @@ import pyomo.environ as pyo
 
 from pigou.data.network.flows import Route
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.demand import DemandForm, add_demand, trips_in
+from pigou.models.components import Model
+from pigou.models.network.demand import trips_in
 from pigou.models.network.keys import Keys
 from pigou.models.network.links import add_links
 from pigou.models.network.potential import add_potential
-from pigou.models.network.toll_time import add_toll_time
+from pigou.models.network.quantities import add_quantities
+from pigou.models.network.toll_time import add_toll_time, toll_time_components
 
 Routes = Sequence[Sequence[Route]]  # by market, the main path first
+PATH_FLOWS = ("detours", "detour_flow", "main_load", "detour_load", "main_path", "class_balance")
 
 
-def build(problem: NetworkProblem, keys: Keys, routes: Routes, form: DemandForm) -> Any:
-    """Beckmann's program, whose optimum is the equilibrium over the given paths."""
-    model = pyo.ConcreteModel("network equilibrium, by path")
+def build(problem: NetworkProblem, keys: Keys) -> Any:
+    """Beckmann's program, whose optimum is the equilibrium over the model's paths.
+
+    A city's markets and paths are many, and most edits need neither. So `add_markets` and
+    `add_paths` complete the model when one of their components is first used.
+    """
+    model = Model("network equilibrium, by path")
     add_links(model, problem, keys)
-    add_demand(model, problem, keys, form)
-    add_path_flows(model, problem, keys, routes)
-    if not problem.is_additive:
-        add_toll_time(model, problem)
     add_potential(model, problem, keys)
+    add_quantities(model, problem)
     return model
 
 
+def add_paths(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
+    add_path_flows(model, problem, keys, routes)
+    if not problem.is_additive:
+        add_toll_time(model, problem)
+
+
+def path_components(problem: NetworkProblem) -> tuple[str, ...]:
+    return (*PATH_FLOWS, *toll_time_components(problem))
+
+
 def add_path_flows(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
-    model.detours = pyo.Set(dimen=model.markets.dimen + 1)
-    model.detour_flow = pyo.Var(model.detours, within=pyo.NonNegativeReals, initialize=0.0)
+    model.detours = pyo.Set(
+        dimen=model.markets.dimen + 1, doc="Each market's paths but its main one, numbered from 1."
+    )
+    model.detour_flow = pyo.Var(
+        model.detours, within=pyo.NonNegativeReals, initialize=0.0, doc="Trips on the detour."
+    )
     model.main_load = pyo.Expression(model.class_links, doc="Trips whose main path uses the link.")
     model.detour_load = pyo.Expression(
         model.class_links, doc="Detours that join the link - detours that leave it."
     )
     model.main_path = pyo.Constraint(model.markets, doc="The sum of detour flows <= trips.")
-    set_paths(model, problem, keys, routes)
+
+    main_trips = defaultdict(list)
+    for market, key in enumerate(keys.markets):
+        trips = trips_in(model, key)
+        for link in class_links(problem, keys, market, routes[market][0]):
+            main_trips[link].append(trips)
+    for link in model.class_links:
+        model.main_load[link] = pyo.quicksum(main_trips[link])
+        model.detour_load[link] = 0
+    add_detours(model, problem, keys, routes, range(len(routes)))
 
     @model.Constraint(model.class_links)
     def class_balance(m: Any, *link: Any) -> Any:
@@ -49,19 +76,10 @@ def add_path_flows(model: Any, problem: NetworkProblem, keys: Keys, routes: Rout
         return m.class_flow[link] == m.main_load[link] + m.detour_load[link]
 
 
-def set_paths(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
-    """Put the model on these paths, in place of any that it has."""
-    for component in (model.main_path, model.detour_flow, model.detours):
-        component.clear()
-    main_trips = defaultdict(list)
-    for market, key in enumerate(keys.markets):
-        trips = trips_in(model, key)
-        for link in _class_links(problem, keys, market, routes[market][0]):
-            main_trips[link].append(trips)
-    for link in model.class_links:
-        model.main_load[link] = pyo.quicksum(main_trips[link])
-        model.detour_load[link] = 0
-    add_detours(model, problem, keys, routes, range(len(routes)))
+def path_flows(model: Any, market: Any, count: int) -> list[Any]:
+    """The flow on each of a market's paths, the main path first."""
+    detours = [model.detour_flow[*market, number] for number in range(1, count)]
+    return [trips_in(model, market) - sum(detours), *detours]
 
 
 def add_detours(
@@ -76,9 +94,9 @@ def add_detours(
                 continue
             model.detours.add((*key, number))
             flow = model.detour_flow[*key, number]
-            for link in _class_links(problem, keys, market, set(detour).difference(main)):
+            for link in class_links(problem, keys, market, set(detour).difference(main)):
                 changes[link].append(flow)
-            for link in _class_links(problem, keys, market, set(main).difference(detour)):
+            for link in class_links(problem, keys, market, set(main).difference(detour)):
                 changes[link].append(-flow)
         if detours:
             diverted = sum(model.detour_flow[*key, n] for n in range(1, len(detours) + 1))
@@ -87,6 +105,6 @@ def add_detours(
         model.detour_load[link] = sum(terms, model.detour_load[link].expr)
 
 
-def _class_links(problem: NetworkProblem, keys: Keys, market: int, links: Iterable[int]) -> Any:
+def class_links(problem: NetworkProblem, keys: Keys, market: int, links: Iterable[int]) -> Any:
     own = keys.by_layer[problem.layer[market]]
     return [own[link] for link in links]

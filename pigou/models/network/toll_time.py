@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import made
 from pigou.models.network.demand import trips_in
 from pigou.models.network.keys import Keys
 
@@ -20,18 +21,32 @@ def add_toll_time(model: Any, problem: NetworkProblem) -> None:
 
         add_boundaries(model)
     else:
-        model.paths = pyo.Set(dimen=model.markets.dimen + 1)
-        model.fare = pyo.Param(model.paths, mutable=True, default=0.0)
+        if made(model, "paths") is None:
+            model.paths = pyo.Set(
+                dimen=model.markets.dimen + 1, doc="Each market's paths; 0 is the main one."
+            )
+        model.fare = pyo.Param(
+            model.paths, mutable=True, default=0.0, doc="The path's attribute toll, in money."
+        )
+
+
+def toll_time_components(problem: NetworkProblem) -> tuple[str, ...]:
+    if problem.distributions:
+        return "toll_time", "boundaries", "boundary_bins", "boundary", "payers"
+    return () if problem.is_additive else ("toll_time", "paths", "fare")
 
 
 def set_toll_time(
-    model: Any, problem: NetworkProblem, keys: Keys, market: int, tolls: list[float]
+    model: Any,
+    problem: NetworkProblem,
+    keys: Keys,
+    market: int,
+    flows: list[Any],
+    tolls: list[float],
 ) -> None:
-    """Write a market's toll time, given the toll on each of its paths, the main path first."""
+    """Write a market's toll time, given the flow and the link tolls on each of its paths."""
     key = keys.markets[market]
     trips = trips_in(model, key)
-    detours = [model.detour_flow[*key, number] for number in range(1, len(tolls))]
-    flows = [trips - sum(detours), *detours]
     vehicles = problem.classes[problem.demand.vehicle_class[market]]
     if problem.distributions is None:
         for number in range(len(tolls)):

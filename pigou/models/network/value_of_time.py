@@ -23,8 +23,8 @@ WIDEST = 8.5
 
 def add_boundaries(model: Any) -> None:
     width = model.markets.dimen
-    model.boundaries = pyo.Set(dimen=width + 1)
-    model.boundary_bins = pyo.Set(dimen=width + 2)
+    model.boundaries = pyo.Set(dimen=width + 1, doc="Each market's steps down in toll.")
+    model.boundary_bins = pyo.Set(dimen=width + 2, doc="Those, in each bin of the distribution.")
     model.boundary = pyo.Var(
         model.boundary_bins, bounds=(0, 1), doc="How far into each bin the boundary lies."
     )

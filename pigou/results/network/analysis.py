@@ -92,5 +92,6 @@ def _every_pair(
         potential=nothing,
         decay=nothing,
         inverse_slopes=sparse.csr_array((count, count)),
+        rewritten=None,
     )
     return replace(problem, demand=demand, distributions=distributions)

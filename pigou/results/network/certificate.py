@@ -1,13 +1,13 @@
 """Checks that flows are an equilibrium, from the flows and the problem alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pigou.data.arrays import Floats, ratio
+from pigou.data.arrays import Floats, sums
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network.gap import relative_gap
+from pigou.results.network.gap import relative_gaps
 from pigou.routing.choice import RouteChoice
 
 
@@ -17,9 +17,12 @@ class Certificate:
 
     route_gap: float  # what drivers could save by changing path
     demand_gap: float  # trips made that are not wanted at their cost, or the reverse
-    imbalance: float  # flow that is lost, invented, negative or on a banned link
+    imbalance: float  # flow that is lost, invented, negative, on a banned link or beyond a pole
     edit_gap: float  # edits that are broken, or priced though they do not bind
     least_cost: Floats  # by market, shadow prices included
+    # Without paths the measures are only lower bounds: flow can balance at every node and still
+    # take one origin's trips to another's destination.
+    routed: bool = True
 
     @property
     def gap(self) -> float:
@@ -28,27 +31,28 @@ class Certificate:
 
 
 def certify(
-    problem: NetworkProblem, flows: Flows, shadow: ShadowPrices | None = None
+    problem: NetworkProblem,
+    flows: Flows,
+    shadow: ShadowPrices | None = None,
+    routing: PathSet | None = None,
 ) -> Certificate:
-    if not (np.isfinite(flows.class_flow).all() and np.isfinite(flows.trips).all()):
+    """Flows without paths need a `routing`: paths that carry the trips within those flows."""
+    paths = flows.paths or routing
+    numbers = flows.class_flow, flows.trips, *([paths.share] if paths else [])
+    if not all(np.isfinite(each).all() for each in numbers):
         return Certificate(np.inf, np.inf, np.inf, 0.0, np.full(len(flows.trips), np.nan))
     class_flow, trips = np.maximum(flows.class_flow, 0), np.maximum(flows.trips, 0)
     choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
-    cost, least = choice.link_cost, choice.least_costs()
-    borne = problem.pce[:, None, None] * class_flow * cost
-    toll_time = float(problem.market_pce @ choice.toll_time(flows))
-    scale, edit_gap = float(np.abs(borne).sum()) + toll_time, 0.0
-    if shadow:
-        # An edited objective can leave every used link free, and then nothing else sets a scale.
-        scale = max(scale, float(np.abs(cost).max()))
-        edit_gap = float(ratio(shadow.slackness, scale, shadow.slackness)) + shadow.violation
-    route_gap, demand_gap = relative_gap(
-        problem, float(borne.sum()) + toll_time, trips, least, shadow.trip if shadow else 0.0, scale
+    least, toll_time = (
+        choice.least_costs(),
+        choice.toll_time(replace(flows, trips=trips, paths=paths)),
     )
-    return Certificate(route_gap, demand_gap, _imbalance(problem, flows), edit_gap, least)
+    gaps = relative_gaps(choice, trips, least, toll_time, shadow)
+    imbalance = _imbalance(problem, flows, paths)
+    return Certificate(gaps.route, gaps.demand, imbalance, gaps.edit, least, paths is not None)
 
 
-def _imbalance(problem: NetworkProblem, flows: Flows) -> float:
+def _imbalance(problem: NetworkProblem, flows: Flows, paths: PathSet | None) -> float:
     """The largest failure of flow conservation, as a share of all trips."""
     graph, demand = problem.network.graph, problem.demand
     by_layer = flows.class_flow.reshape(-1, problem.shape[2])
@@ -64,13 +68,16 @@ def _imbalance(problem: NetworkProblem, flows: Flows) -> float:
         np.minimum(by_layer, 0),
         np.minimum(flows.trips, 0),
     ]
-    if flows.paths is not None:
-        paths = flows.paths
+    faults.append(problem.out_of_range(np.maximum(flows.class_flow, 0)) * demand.potential.sum())
+    if paths is not None:
         connects = np.concatenate([_connects(problem, *batch) for batch in paths.batches()])
-        carried = np.bincount(paths.market, np.abs(paths.share) * connects, len(demand))
+        carried = sums(paths.market, paths.share * connects, len(demand))
+        missing = paths.class_flow(problem, flows.trips) - flows.class_flow
         faults += [
             (carried - 1) * flows.trips,
-            paths.class_flow(problem, flows.trips) - flows.class_flow,
+            np.minimum(paths.share, 0) * flows.trips[paths.market],
+            # What a routing leaves over drives in circles, and the route gap counts its cost.
+            missing if flows.paths else np.maximum(missing, 0),
         ]
     worst = max(np.abs(each).max(initial=0) for each in faults)
     return float(worst / (demand.potential.sum() or 1))

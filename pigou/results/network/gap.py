@@ -1,44 +1,64 @@
 """The definition of the relative gap."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio
-from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.flows import ShadowPrices
+from pigou.routing.choice import RouteChoice
 
 
-def total_cost(
-    problem: NetworkProblem, class_flow: Floats, link_cost: Floats, toll_time: Any
-) -> float:
-    """What drivers bear, weighted by car equivalents."""
-    on_links = np.einsum("k,kpl,kpl", problem.pce, class_flow, link_cost)
-    return float(on_links + (0 if problem.is_additive else np.sum(problem.market_pce * toll_time)))
+class Gaps(NamedTuple):
+    """Each of the first three is non-negative, and zero only at equilibrium."""
+
+    route: float
+    demand: float
+    edit: float
+    scale: float  # the cost that they are relative to
+
+    @property
+    def total(self) -> float:
+        return self.route + self.demand + self.edit
 
 
-def relative_gap(
-    problem: NetworkProblem,
-    total_cost: float,
+def relative_gaps(
+    choice: RouteChoice,
     trips: Floats,
     least: Floats,
-    trip_price: Floats | float = 0.0,
-    scale: float | None = None,
-) -> tuple[float, float]:
-    """The route gap and the demand gap, each non-negative and zero only at equilibrium.
+    toll_time: Any,
+    shadow: ShadowPrices | None = None,
+) -> Gaps:
+    """`least` is each market's least cost, and `toll_time` what it bears besides link costs.
 
-    `total_cost` is what drivers bear, weighted by car equivalents, and `least` is each market's
-    least cost; `trip_price` adds to it whatever the route. The route gap is relative to `scale`,
-    by default the total cost, plus the cost of the trips not made, so that it stays meaningful
-    when nearly everyone is priced out.
+    The route gap is relative to the cost that drivers bear, weighted by car equivalents, plus the
+    cost of the trips not made, so that it stays meaningful when nearly everyone is priced out.
+    The constraints' prices are left out of that, or else huge ones would hide any error.
     """
+    problem, class_flow = choice.problem, choice.class_flow
     demand, pce = problem.demand, problem.market_pce
-    excess = abs(total_cost - np.sum(pce * trips * least))
-    unmade = off = 0.0
+
+    def total(link_cost: Floats) -> float:
+        return float(np.einsum("k,kpl,kpl", problem.pce, class_flow, link_cost))
+
+    tolls = 0.0 if problem.is_additive else float(np.sum(pce * toll_time))
+    scale = borne = total(choice.link_cost) + tolls
+    unmade, off, edit = 0.0, 0.0, 0.0
     if demand.elastic.any() or not np.array_equal(trips, demand.potential):
-        wanted = demand.response(trips, least + trip_price)
-        unmade = np.sum(pce * np.maximum(demand.potential - trips, 0) * np.abs(least))
+        wanted = demand.response(trips, least + (shadow.trip if shadow else 0.0))
+        worth = (
+            np.abs(least)
+            if shadow is None
+            else np.minimum(np.abs(least), np.abs(demand.worth(trips)))
+        )
+        unmade = float(np.sum(pce * np.maximum(demand.potential - trips, 0) * worth))
         off = float(ratio(np.sum(pce * np.abs(wanted - trips)), np.sum(pce * demand.potential), 0))
-    route = ratio(
-        excess, (total_cost if scale is None else scale) + unmade, np.inf if excess else 0
-    )
-    return float(route), off
+    if shadow:
+        scale = total(np.abs(choice.link_cost - shadow.link)) + tolls
+        if not shadow.keeps_potential and shadow.added:
+            scale = unmade = 0.0
+        scale += shadow.added
+        edit = float(ratio(shadow.slackness, scale + unmade, shadow.slackness)) + shadow.violation
+    excess = abs(borne - np.sum(pce * trips * least))
+    route = ratio(excess, scale + unmade, np.inf if excess else 0)
+    return Gaps(float(route), off, edit, scale)

@@ -14,12 +14,17 @@ class Measures:
     """Link figures have the axes (class, period, link) or the last two; totals, (class, period)."""
 
     def __init__(
-        self, problem: NetworkProblem, flows: Flows, shadow: ShadowPrices | None = None
+        self,
+        problem: NetworkProblem,
+        flows: Flows,
+        shadow: ShadowPrices | None = None,
+        routing: PathSet | None = None,
     ) -> None:
         self.problem, self.flows, self.shadow = problem, flows, shadow
+        self._routing = flows.paths or routing
         self.vehicles = np.maximum(flows.class_flow, 0)
         self.link_flow = problem.link_flow(self.vehicles)
-        self.time = problem.network.delays.time(self.link_flow)
+        self.time = problem.link_time(self.vehicles)
         self.toll = problem.fixed_toll + problem.marginal_toll(self.vehicles)
 
     @cached_property
@@ -32,9 +37,9 @@ class Measures:
 
     @cached_property
     def paths(self) -> PathSet:
-        """The solver's paths; if it keeps none, the best ones at its flows."""
-        if self.flows.paths is not None:
-            return self.flows.paths
+        """The solver's paths; or those found for its flows; or else the best ones."""
+        if self._routing is not None:
+            return self._routing
         if np.isfinite(self.vehicles).all():
             return self.choice.best_paths()[1]
         markets = len(self.flows.trips)
@@ -112,11 +117,9 @@ class Measures:
     @cached_property
     def objective(self) -> float:
         """The value of the Pyomo models' `potential`."""
-        problem, network = self.problem, self.problem.network
+        problem = self.problem
         weighted = problem.class_weight[:, None, None] * self.vehicles
-        integral = network.delays.integral(self.link_flow) - network.delays.integral(
-            network.preload
-        )
+        integral = problem.time_integral(self.vehicles)
         congestion = np.where(problem.optimised, self.time * weighted.sum(axis=0), integral)
         forgone = self.market_total(problem.demand.forgone_benefit(self.flows.trips))
         weight = problem.class_weight[problem.demand.vehicle_class]

@@ -1,7 +1,7 @@
 """The result of any network problem."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pigou.data.errors import InputError
-from pigou.data.network.flows import Flows, ShadowPrices
+from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network import analysis, tables
 from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.measures import Measures
+from pigou.results.network.zones import crossed_zones
 from pigou.results.output.writers import TABLES
 from pigou.results.result import EQUILIBRIUM, Record, Result, SelectLink
+
+UNROUTED = "the link flows were not shown to take each origin's trips to their destinations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,9 @@ class Answer:
     unproven: bool = False  # whether it fell short in a way that the certificate cannot see
     certified: str = EQUILIBRIUM
     conflicts: Sequence[str] = ()  # the user's constraints, if they cannot hold together
+    residuals: dict[str, float] | None = None  # of a model as it stands, which then make the gap
+    figures: dict[str, Any] = field(default_factory=dict)
+    routing: PathSet | None = None  # found for flows without paths
 
 
 class NetworkResult(Result):
@@ -51,7 +57,7 @@ class NetworkResult(Result):
         self._certificate = certificate = answer.certificate or certify(
             problem, flows, answer.shadow
         )
-        self._measures = measures = Measures(problem, flows, answer.shadow)
+        self._measures = measures = Measures(problem, flows, answer.shadow, answer.routing)
         demand, attribute_toll = problem.demand, problem.attribute_toll
         revenue, surplus = float(measures.revenue.sum()), float(measures.consumer_surplus.sum())
         if not np.isnan(problem.network.coordinates).all():
@@ -60,12 +66,15 @@ class NetworkResult(Result):
             self.table_names += ("deciles",)
         if not problem.is_additive and problem.attribute_toll:
             self.table_names += ("curve",)
+        unrouted = (
+            not (certificate.routed or answer.residuals) and certificate.gap <= record.target_gap
+        )
         self.summary = {
             **self._verdict(
-                certificate.gap,
+                sum(answer.residuals.values()) if answer.residuals else certificate.gap,
                 feasible=answer.flows is not None,
-                stopped=answer.stopped,
-                unproven=answer.unproven,
+                stopped=answer.stopped or (UNROUTED if unrouted else None),
+                unproven=answer.unproven or unrouted,
                 certified=answer.certified,
                 conflicts=answer.conflicts,
             ),
@@ -82,7 +91,9 @@ class NetworkResult(Result):
             "certificate": {
                 name: getattr(certificate, name)
                 for name in ("route_gap", "demand_gap", "imbalance", "edit_gap")
-            },
+            }
+            | (answer.residuals or {}),
+            **answer.figures,
             "time_unit": problem.network.time_unit,
             **(
                 {
@@ -98,7 +109,11 @@ class NetworkResult(Result):
                 if attribute_toll and attribute_toll.curve
                 else {}
             ),
-            "notes": [*record.notes, *_cautions(measures)],
+            "notes": [
+                *record.notes,
+                *_cautions(measures),
+                *crossed_zones(problem, flows.class_flow, flows.trips),
+            ],
         }
 
     @cached_property
@@ -164,7 +179,7 @@ class NetworkResult(Result):
     ) -> pd.DataFrame:
         """A zone-by-zone matrix of "cost", "time", "distance" or "toll"; NaN without a path."""
         self._solved_flows()
-        return analysis.skim(self._measures, self.od, name, vehicle_class, period)
+        return analysis.skim(self._measures, self._as_solved.od, name, vehicle_class, period)
 
     def select_link(self, *link_ids: Any) -> SelectLink:
         """The tables `od` and `links` for the trips that use any of these links."""
@@ -182,6 +197,18 @@ def _cautions(measures: Measures) -> Iterator[str]:
         yield (
             "the optimum is local: the classes' values of time per car equivalent differ, "
             "so system cost is not convex"
+        )
+    if problem.rewritten_times and (falling := problem.rewritten_times.falling.any(axis=0)).any():
+        links = problem.network.link_ids[falling]
+        others = f" and {len(links) - 1:,} more" * (len(links) > 1)
+        yield (
+            f"warning: on link {links[0]}{others} the time falls as the link's own flow rises, "
+            "so there may be other equilibria"
+        )
+    if problem.demand.boundless.any():
+        yield (
+            "a rewritten demand curve gives its first trips an infinite benefit, so consumer "
+            "surplus and welfare count from the trip table; compare them between runs only"
         )
     if attribute_toll and attribute_toll.attribute == "emissions":
         from pigou.data.network.attribute_toll import CONVEX_SPEED, RISING_SPEED

@@ -36,6 +36,7 @@ def links_table(measures: Measures) -> pd.DataFrame:
     }
     if shadow:
         table["shadow_price"] = per_vehicle(shadow.link)
+        table["shadow_price_money"] = per_vehicle(_in_money(problem, shadow.link))
     return pd.DataFrame(table | _emitted(measures, axis=0))
 
 
@@ -52,6 +53,7 @@ def class_links_table(measures: Measures) -> pd.DataFrame:
     }
     if shadow:
         table["shadow_price"] = shadow.link.ravel()
+        table["shadow_price_money"] = _in_money(problem, shadow.link).ravel()
     return pd.DataFrame(table | _emitted(measures, axis=()))
 
 
@@ -78,7 +80,7 @@ def totals_table(measures: Measures) -> pd.DataFrame:
 def tolls_table(problem: NetworkProblem, toll: Floats) -> pd.DataFrame:
     """In the form that `pricing.tolls` reads, with no column that it can do without."""
     classes = problem.shape[0] if (toll != toll[:1]).any() else 1
-    vehicle_class, period, link = np.nonzero(toll[:classes] > 0)
+    vehicle_class, period, link = np.nonzero(toll[:classes] != 0)
     table = pd.DataFrame(
         {
             "link_id": problem.network.link_ids[link],
@@ -150,6 +152,11 @@ def _emitted(measures: Measures, axis: int | tuple[()]) -> dict[str, Floats]:
         f"emissions_{pollutant}": grams.sum(axis=axis).ravel()
         for pollutant, grams in measures.emissions.items()
     }
+
+
+def _in_money(problem: NetworkProblem, price: Floats) -> Floats:
+    """NaN where a class's value of time is distributed, since no one toll then does the same."""
+    return np.where(price == 0, 0, problem.money_per_time[:, None, None] * price)
 
 
 def _known(speed: Floats) -> Floats:

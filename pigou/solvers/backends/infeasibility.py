@@ -60,21 +60,28 @@ def contradicts(cuts: Cuts, weights: Floats, lower: Floats, upper: Floats) -> bo
 
 
 def least_violation(
-    cuts: Cuts, lower: Floats, upper: Floats, seconds: float
+    cuts: Cuts, lower: Floats, upper: Floats, seconds: float, shares: sparse.csr_array | None = None
 ) -> tuple[Floats, Floats] | None:
-    """The point that breaks the cuts least, and the weights that show that none does better."""
+    """The point that breaks the cuts least, and the weights that show that none does better.
+
+    Each row of `shares` marks variables that must sum to one.
+    """
     count, columns = cuts.matrix.shape
     per_row = ratio(1, abs(cuts.matrix).max(axis=1).toarray().ravel(), 1) if columns else 1.0
     bound = per_row * cuts.bound
     known = np.abs(np.concatenate([bound, lower, upper]))
     known = known[np.isfinite(known) & (known > 0)]
     # The tolerances of the simplex method are absolute.
-    unit = float(np.median(known)) if len(known) else 1.0
+    unit = float(np.median(known)) if len(known) and shares is None else 1.0
     scaled = sparse.diags_array(per_row * np.ones(count)) @ cuts.matrix
     found = linprog(
         np.append(np.zeros(columns), np.ones(count)),
         A_ub=sparse.hstack([scaled, -sparse.eye_array(count)]),
         b_ub=bound / unit,
+        A_eq=None
+        if shares is None
+        else sparse.hstack([shares, sparse.csr_array((shares.shape[0], count))]),
+        b_eq=None if shares is None else np.ones(shares.shape[0]),
         bounds=np.vstack([np.column_stack([lower, upper]) / unit, [[0, np.inf]] * count]),
         options={
             "time_limit": seconds,

@@ -39,4 +39,4 @@ def sizes(variables: list[Any], x: Floats) -> Floats:
         alike[id(variable.parent_component())].append(at)
     for places in alike.values():
         size[places] = np.maximum(size[places], size[places].mean())
-    return np.maximum(size, 1e-3 * size.max(initial=0) or 1.0)
+    return np.maximum(size, min(1e-3 * size.max(initial=0), 1.0) or 1.0)

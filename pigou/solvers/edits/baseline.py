@@ -1,18 +1,20 @@
 """Finds what a user has changed in a model since it was built."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 from pyomo.core.expr.numvalue import is_constant
 from pyomo.mpec import Complementarity
 
 from pigou.data.errors import EditError
-from pigou.solvers.backends.values import restore, snapshot
+from pigou.results.output.formats import inputs_of
+from pigou.solvers.backends.values import restore
 
 # Components that state nothing about the solution by themselves.
 INERT = (
@@ -80,7 +82,7 @@ class Baseline:
 
     def __init__(self, model: Any, rewritable: Iterable[str] = ()) -> None:
         self.model, self.rewritable = model, tuple(rewritable)
-        (self.objective,) = model.component_data_objects(pyo.Objective)
+        (self.objective,) = (each for each in present(model) if each.ctype is pyo.Objective)
         self.objective_expression, self.sense = self.objective.expr, self.objective.sense
         self.components: dict[str, Any] = {}
         self.sizes: dict[str, int] = {}
@@ -88,12 +90,14 @@ class Baseline:
         self.parameters: dict[str, dict[Any, Any]] = {}
         self.bounds: dict[str, dict[Any, tuple[Any, Any]]] = {}
         self.states: dict[str, dict[Any, tuple[Any, ...]]] = {}
-        self.adopt(each for each in _present(model) if each.ctype not in NOT_TRACKED)
+        self.adopt(each for each in present(model) if each.ctype not in NOT_TRACKED)
 
     def adopt(self, components: Iterable[Any]) -> None:
         """Count these components as built in, as they are now."""
         new = {each.local_name: each for each in components}
         self.components |= new
+        for component in (self.objective, *new.values()):
+            _drop_closures(component)
         self._record(new)
 
     def accept(self, names: Iterable[str]) -> None:
@@ -108,23 +112,36 @@ class Baseline:
             if component.ctype in (pyo.Constraint, pyo.Expression):
                 self.expressions[name] = {key: _written(each) for key, each in component.items()}
             elif component.ctype is pyo.Param and component.mutable:
-                self.parameters[name] = component.extract_values_sparse()
+                self.parameters[name] = dict(component.extract_values_sparse())
             elif component.ctype is pyo.Var:
                 self.bounds[name] = {key: _bounds(each) for key, each in component.items()}
                 self.states[name] = {key: _state(each) for key, each in component.items()}
+
+    def limit(self, name: str, key: Any, upper: float | None) -> None:
+        """Give a built-in variable another upper bound, but keep one that the user has set."""
+        variable, (lower, former) = self.components[name][key], self.bounds[name][key]
+        if _same([variable.upper], [former]):
+            variable.setub(upper)
+            upper = variable.upper
+        self.bounds[name][key] = lower, upper
 
     def owns(self, item: Any) -> bool:
         component = item.parent_component()
         while (block := component.parent_block()) is not None and block.parent_block() is not None:
             component = block.parent_component()
-        return self.components.get(component.local_name) is component
+        return self._is_ours(component)
+
+    def _is_ours(self, component: Any) -> bool:
+        # It may have given its name to one of the user's.
+        named = self.components.get(component.local_name)
+        return named is component or any(component is each for each in self.components.values())
 
     @property
     def has_added_variables(self) -> bool:
-        return any(each.ctype is pyo.Var for each in self._added())
+        return any(each.ctype is pyo.Var for each in self.added())
 
     def edits(self, model: Any) -> Edits:
-        added = self._added()
+        added = self.added()
         objectives = [
             each
             for component in (self.objective.parent_component(), *added)
@@ -160,7 +177,7 @@ class Baseline:
 
     def changes(self, model: Any) -> dict[str, str]:
         """By component: "added", "edited", "deactivated", "replaced" or "removed"."""
-        changes = {each.name: "added" for each in self._added(None) if each.name != "dual"}
+        changes = {each.name: "added" for each in self.added(None) if each.name != "dual"}
         for name, component in self.components.items():
             if not self._stands(name):
                 changes[name] = "removed" if model.component(name) is None else "replaced"
@@ -172,7 +189,7 @@ class Baseline:
                 or self._restricted(name)
                 or (name in self.parameters and self._moved(name))
             ):
-                changes[name] = "edited"
+                changes[component.local_name] = "edited"
         goal = self.objective
         if goal.model() is model:
             changes.pop(goal.name, None)
@@ -184,8 +201,10 @@ class Baseline:
 
     def rewritten(self, name: str) -> list[Any]:
         """The members of a built-in constraint or expression that are not as they were."""
-        if name not in self.expressions or not self._stands(name):
+        if name not in self.expressions:
             return []
+        if not self._stands(name):
+            return list(self._stand_in(name).values())
         former = self.expressions[name]
         return [
             each
@@ -193,11 +212,11 @@ class Baseline:
             if (now := _written(each)) is not (was := former.get(key)) and not _same([now], [was])
         ]
 
-    def _added(self, active: bool | None = True) -> list[Any]:
+    def added(self, active: bool | None = True) -> list[Any]:
         """The user's components, in blocks of their own too."""
         added = []
-        for each in _present(self.model, active):
-            if self.components.get(each.local_name) is not each:
+        for each in present(self.model, active):
+            if not self._is_ours(each):
                 added.append(each)
                 for block in each.values() if each.ctype is pyo.Block else ():
                     added += block.component_objects(active=active)
@@ -206,6 +225,16 @@ class Baseline:
     def _stands(self, name: str) -> bool:
         return self.components[name].parent_block() is self.model
 
+    def _stand_in(self, name: str) -> Any:
+        """A rewritable expression may also be replaced by one with the same indices."""
+        new = vars(self.model).get(name) if name in self.rewritable else None
+        fits = getattr(new, "ctype", None) is pyo.Expression
+        return (
+            new
+            if new is not None and fits and set(new.keys()) == set(self.expressions[name])
+            else {}
+        )
+
     def _inactive(self, name: str) -> list[Any]:
         component = self.components[name]
         if component.ctype not in (pyo.Constraint, Complementarity):
@@ -213,7 +242,11 @@ class Baseline:
         return [each for each in component.values() if not each.active]
 
     def _moved(self, name: str) -> bool:
-        return bool(self.components[name].extract_values_sparse() != self.parameters[name])
+        component, former = self.components[name], self.parameters[name]
+        return any(
+            now is not (was := former.get(key, component.default())) and now != was and was == was
+            for key, now in component.extract_values_sparse().items()
+        )
 
     def _restricted(self, name: str) -> list[Any]:
         if name not in self.bounds:
@@ -227,6 +260,8 @@ class Baseline:
         ]
 
     def _fault(self, name: str) -> str | None:
+        if name in self.rewritable and not self._stands(name) and len(self._stand_in(name)):
+            return None
         if not self._stands(name) or len(self.components[name]) != self.sizes[name]:
             return f"the removed, replaced or resized '{name}'"
         if inactive := self._inactive(name):
@@ -244,13 +279,29 @@ class Attachment:
 
     def __init__(self, model: Any, problem: Any) -> None:
         self.model, self.problem = model, problem
+        self.inputs = inputs_of(problem)  # which no result may replace
         self.task: str = problem.task  # names the family that solves the model
         self.baseline = Baseline(model, self.REWRITABLE)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         model.pigou = self
 
+    def adopting(self, add: Callable[..., Any], *given: Any) -> None:
+        """Call a function that adds built-in components."""
+        before = ComponentSet(present(self.model))
+        add(self.model, *given)
+        self.baseline.adopt(each for each in present(self.model) if each not in before)
+
     def edits(self) -> Edits:
         return self.baseline.edits(self.model)
+
+    def stand_alone(self) -> Any:
+        """The model, or a copy in a formulation that is right without a solve."""
+        return self.model
+
+    @property
+    def needs_solve(self) -> bool:
+        """Whether another solver would get a wrong answer unless pigou has solved the model."""
+        return False
 
     def complete(self) -> str | None:
         """Ready the model for another solver. Returns what its reader must know, if anything."""
@@ -258,7 +309,10 @@ class Attachment:
 
     def save(self) -> Any:
         """The solution that the model holds now."""
-        return snapshot(self.model), list(self.model.dual.items())
+        added = [each for each in self.baseline.added() if each.ctype is pyo.Var]
+        held = [each for each in self.baseline.components.values() if each.ctype is pyo.Var]
+        values = [(each, each.value) for variable in (*held, *added) for each in variable.values()]
+        return values, list(self.model.dual.items())
 
     def restore(self, saved: Any) -> None:
         restore(saved[0])
@@ -270,9 +324,17 @@ class Attachment:
         return self.problem
 
 
-def _present(model: Any, active: bool | None = None) -> list[Any]:
+def present(model: Any, active: bool | None = None) -> list[Any]:
     """A model's own components, without asking for any that it makes on first use."""
-    return list(model.component_map(active=active).values())
+    return list(BlockData.component_map(model, active=active).values())
+
+
+def _drop_closures(component: Any) -> None:
+    """A rule has done its work once the component is built, and a local one cannot be pickled."""
+    for name, rule in list(vars(component).items()):
+        function = getattr(rule, "_fcn", None)
+        if "<" in getattr(getattr(function, "func", function), "__qualname__", ""):
+            setattr(component, name, None)
 
 
 def _written(item: Any) -> Any:

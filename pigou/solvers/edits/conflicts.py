@@ -31,14 +31,19 @@ def minimal_conflict(items: Sequence[Item], conflict: Callable[[list[Item]], boo
     return kept
 
 
-def model_conflicts(model: Any, edits: Edits, run: Run) -> list[str]:
-    """For a model that is proven infeasible as it stands. A restricted variable counts too."""
+def model_conflicts(
+    model: Any, edits: Edits, run: Run, proves: Callable[[], bool] | None = None
+) -> list[str]:
+    """For a model that is proven infeasible as it stands. A restricted variable counts too.
+
+    `proves` may offer another proof for the model, with some of its constraints deactivated.
+    """
     with Restated(model.pigou, edits) as restated:
 
         def conflict(kept: list[Any]) -> bool:
             staying = set(map(id, kept))
             with without(each for each in restated.rows if id(each) not in staying):
-                return proves_infeasible(Program(model), run)
+                return proves() if proves else proves_infeasible(Program(model), run)
 
         names = [restated.name(each) for each in minimal_conflict(restated.rows, conflict)]
     return list(dict.fromkeys(names))

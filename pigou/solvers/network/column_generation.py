@@ -3,23 +3,26 @@
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
 
-from pigou.data.arrays import Floats
-from pigou.data.errors import EditError, SolverError
-from pigou.data.network.flows import Flows, ShadowPrices
+from pigou.data.arrays import Floats, ratio
+from pigou.data.errors import SolverError
+from pigou.data.network.flows import Flows, PathSet
+from pigou.models.network.diagonalisation import is_frozen
 from pigou.results.network.certificate import certify
 from pigou.results.network.result import Answer
 from pigou.routing.choice import RouteChoice
-from pigou.routing.markets import cheapest_paths
+from pigou.solvers.backends.checks import call, unproven_infeasible
+from pigou.solvers.backends.infeasibility import proves_infeasible
+from pigou.solvers.backends.program import Program
 from pigou.solvers.edits.baseline import Edits
+from pigou.solvers.edits.conflicts import model_conflicts
+from pigou.solvers.edits.priced import PricedEdits
+from pigou.solvers.network import verdicts
 from pigou.solvers.network.fixed_point import FixedPoint
-from pigou.solvers.network.path_workspace import PathWorkspace
+from pigou.solvers.network.path_workspace import PathWorkspace, RoutedWorkspace
 from pigou.solvers.network.relaxation import Relaxation
-from pigou.solvers.network.shadow import shadow_prices
-from pigou.solvers.network.start import COLD_START_MARKETS
 from pigou.solvers.network.workspace import Workspace
-from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
+from pigou.solvers.run import INFEASIBLE, SOLVED, Run, Solver
 
 PATIENCE = 15
 # A new path should save this share of the target gap.
@@ -29,162 +32,162 @@ PENALTY_FACTOR = 30
 MOST_PENALTY_RISES = 6
 # Stray flow below this share of all trips is rounding.
 STRAY_TOLERANCE = 1e-11
-NO_FLOWS = "no flows satisfy the model's constraints"
 
 
-def solve_model(work: Workspace, edits: Edits, back_end: BackEnd, run: Run) -> Answer:
-    growing = isinstance(work, PathWorkspace)
-    if growing and edits.integers:
-        raise EditError(
-            f"'{edits.integers[0].name}' is an integer variable, and paths cannot be priced under "
-            "integer choices; use pigou.build(problem, formulation='link')"
-        )
-    if work.model.component("dual") is None:
-        work.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    if not edits.description:
-        return _Rounds(work, edits, None, back_end, run).solve()
-    with Relaxation(work, edits, elastic=growing) as relaxation:
-        answer = _Rounds(work, edits, relaxation, back_end, run).solve()
-    if edits.objective_changed and answer.flows:
-        return replace(answer, objective=pyo.value(edits.objective, exception=False))
+def solve_model(
+    work: Workspace, edits: Edits, priced: PricedEdits | None, solver: Solver, run: Run
+) -> Answer:
+    if priced is None:
+        return _Rounds(work, None, solver, run).solve()
+    with Relaxation(work, edits, priced) as relaxation:
+        answer = _Rounds(work, relaxation, solver, run).solve()
+        if answer.flows is not None:
+            work.keep_duals(priced, relaxation.duals())
+    if answer.flows is None and not isinstance(work, PathWorkspace):
+        return verdicts.infeasible(work.problem, model_conflicts(work.model, edits, run))
     return answer
+
+
+def read_answer(work: Workspace, relaxation: Relaxation | None) -> Answer:
+    """The model's flows, with the edits' prices and the certificate."""
+    problem, flows = work.problem, work.read_flows()
+    routing = flows.paths
+    if routing and not isinstance(work, RoutedWorkspace):
+        on_paths = routing.class_flow(problem, flows.trips)
+        if (
+            np.abs(on_paths - flows.class_flow).max()
+            > STRAY_TOLERANCE * problem.demand.potential.sum()
+        ):
+            # Some flow goes round in circles: either for free, or because an edit demands it.
+            flows = (
+                replace(flows, paths=None) if relaxation else Flows(on_paths, flows.trips, routing)
+            )
+    answer = Answer(problem, flows)
+    if relaxation:
+        priced = relaxation.priced
+        decisions = priced.side.settled(
+            flows.class_flow, flows.trips, priced.decisions(relaxation.duals())
+        )
+        answer = verdicts.priced_answer(priced, flows, decisions)
+    return replace(answer, certificate=certify(problem, flows, answer.shadow, routing))
+
+
+def cheaper_paths(work: RoutedWorkspace, choice: RouteChoice) -> tuple[PathSet, Floats]:
+    """The best paths in the network, and the share that each saves on the best in the model."""
+    own, offered = work.all_paths(), choice.best_paths()[1]
+    known = np.minimum.reduceat(choice.path_costs(own), own.first_path[:-1])[offered.market]
+    saving = known - choice.path_costs(offered)
+    return offered, ratio(saving, np.abs(known), saving)
+
+
+def add_best_paths(work: PathWorkspace, choice: RouteChoice, gap: float) -> int:
+    if work.is_complete:
+        return 0
+    offered, saving = cheaper_paths(work, choice)
+    # Thousands of paths tie but for the back end's tolerance. They are a last resort.
+    better = saving > WORTHWHILE * gap
+    if not better.any():
+        better = saving > 1e-14
+    if work.problem.distributions:
+        # Every efficient path is the best for somebody.
+        better |= work.problem.distributions.markets[offered.market]
+    return work.add_paths(offered, np.flatnonzero(better))
 
 
 class _Rounds:
     def __init__(
-        self,
-        work: Workspace,
-        edits: Edits,
-        relaxation: Relaxation | None,
-        back_end: BackEnd,
-        run: Run,
+        self, work: Workspace, relaxation: Relaxation | None, solver: Solver, run: Run
     ) -> None:
-        self.work, self.edits, self.relaxation = work, edits, relaxation
-        self.back_end, self.run, self.problem = back_end, run, work.problem
-        self.fixed_point = FixedPoint(work) if work.problem.program == "none" else None
-        self.aim = run
+        self.work, self.relaxation, self.solver = work, relaxation, solver
+        self.run, self.aim, self.problem = run, run, work.problem
+        self.fixed_point = FixedPoint(work) if is_frozen(work.problem) else None
         self.tolerance = STRAY_TOLERANCE * self.problem.demand.potential.sum()
 
     def solve(self) -> Answer:
-        problem, run, relaxation = self.problem, self.run, self.relaxation
-        penalty, rises = self._first_penalty() if relaxation else 0.0, 0
-        if relaxation:
-            self._estimate_prices(relaxation, penalty)
+        work, run, relaxation = self.work, self.run, self.relaxation
+        penalty, rises = self._first_penalty(relaxation) if relaxation else 0.0, 0
         while True:
             if relaxation:
                 relaxation.penalise(penalty)
-            outcome = self._call_back_end()
-            if outcome == INFEASIBLE:
-                return Answer(problem, None, stopped=NO_FLOWS)
-            flows, shadow = self._read()
-            certificate = certify(problem, flows, shadow)
+            outcome, loaded = call(self.solver, work.model, self.aim)
+            if outcome == SOLVED and relaxation and relaxation.rows and not len(work.model.dual):
+                raise SolverError(
+                    f"{run.solver} returned no duals, so the model's edits cannot be priced"
+                )
+            answer = read_answer(work, relaxation)
+            flows, certificate = answer.flows, answer.certificate
+            assert flows is not None
+            assert certificate is not None
             run.record(certificate.gap)
-            answer = Answer(problem, flows, shadow, certificate)
-            if outcome != SOLVED and self.edits.integers:
-                # The certificate holds the integers as given, so it cannot vouch for them.
-                return replace(answer, stopped=outcome, unproven=True)
+            if not loaded:
+                return self._without_solution(answer, outcome)
+            work.flows = flows
             if certificate.gap <= run.gap or run.limit_reached:
+                if self.fixed_point:
+                    work.freeze(flows)
                 return answer
 
-            added = self._add_best_paths(flows, shadow)
+            choice = RouteChoice(
+                self.problem, flows.class_flow, answer.shadow.link if answer.shadow else 0.0
+            )
+            added = isinstance(work, PathWorkspace) and add_best_paths(work, choice, run.gap)
             if self.fixed_point:
                 self.fixed_point.update(flows)
-            if added:
+            straying = relaxation is not None and relaxation.stray_flow > self.tolerance
+            if added and not (straying and len(run.history) % PATIENCE == 0):
                 continue
-            if relaxation and relaxation.stray_flow > self.tolerance and rises < MOST_PENALTY_RISES:
-                if not rises and self._proves_infeasible(relaxation):
-                    return Answer(problem, None, stopped=NO_FLOWS)
+            if straying and rises < MOST_PENALTY_RISES:
+                if not rises and (proven := self._infeasible(flows)):
+                    return proven
                 penalty, rises = penalty * PENALTY_FACTOR, rises + 1
             elif not self.fixed_point and outcome == SOLVED and self.aim is run:
                 # Where paths tie at no flow, the back end's own tolerance says too little.
                 self.aim = run.inner("sharper", run.gap / 100, options=run.options)
-            elif not self.fixed_point or run.stalled(PATIENCE):
-                return replace(answer, stopped=None if outcome == SOLVED else outcome)
+            elif not added and (not self.fixed_point or run.stalled(PATIENCE)):
+                if outcome != SOLVED and answer.stopped and (proven := self._infeasible(flows)):
+                    return proven
+                return answer if outcome == SOLVED else replace(answer, stopped=outcome)
 
-    def _estimate_prices(self, relaxation: Relaxation, penalty: float) -> None:
-        problem, work = self.problem, self.work
-        plain = problem.is_additive and problem.program == "convex"
-        large = len(problem.demand) > COLD_START_MARKETS
-        if isinstance(work, PathWorkspace) and large and plain and not self.edits.objective_changed:
-            from pigou.solvers.network.dual_ascent import ascend_dual
+    def _without_solution(self, answer: Answer, outcome: str) -> Answer:
+        if outcome == INFEASIBLE:
+            assert answer.flows is not None
+            if proven := self._infeasible(answer.flows):
+                return proven
+            outcome = unproven_infeasible(self.solver.name)
+        return replace(answer, stopped=outcome if self.run.seconds_left else None, unproven=True)
 
-            if flows := ascend_dual(work, relaxation.rows, penalty, self.run):
-                work.start_again(flows)
-
-    def _call_back_end(self) -> str:
-        dual = self.work.model.dual
-        dual.clear()
-        outcome = self.back_end(self.work.model, self.aim)
-        if self.run.interrupted:
-            raise KeyboardInterrupt
-        if outcome == SOLVED and self.relaxation and self.relaxation.rows and not len(dual):
-            raise SolverError(
-                f"{self.run.solver} returned no duals, so the model's edits cannot be priced"
-            )
-        return outcome
-
-    def _read(self) -> tuple[Flows, ShadowPrices | None]:
-        flows = self.work.read_flows()
-        shadow = None
-        if self.relaxation:
-            shadow = shadow_prices(self.work, self.edits, self.relaxation.rows)
-        if not isinstance(self.work, PathWorkspace) and flows.paths:
-            on_paths = flows.paths.class_flow(self.problem, flows.trips)
-            if np.abs(on_paths - flows.class_flow).max() > self.tolerance:
-                # Some flow goes round in circles: either for free, or because an edit demands it.
-                whole = Flows(on_paths, flows.trips, flows.paths)
-                flows = replace(flows, paths=None) if shadow else whole
-        return flows, shadow
-
-    def _first_penalty(self) -> float:
-        flows = self.work.read_flows()
-        assert flows.paths is not None
-        cost = RouteChoice(self.problem, flows.class_flow).path_costs(flows.paths)
-        return float(PENALTY_FACTOR * (cost.max() or 1) * self.problem.class_weight.max())
-
-    def _add_best_paths(self, flows: Flows, shadow: ShadowPrices | None) -> int:
+    def _infeasible(self, flows: Flows) -> Answer | None:
+        if self.relaxation is None:
+            return None
+        priced = self.relaxation.priced
         if not isinstance(self.work, PathWorkspace):
-            return 0
-        choice = RouteChoice(self.problem, flows.class_flow, shadow.link if shadow else 0.0)
-        own = self.work.all_paths()
-        offered = choice.best_paths()[1]
-        known = np.minimum.reduceat(choice.path_costs(own), own.first_path[:-1])[offered.market]
-        saving = known - choice.path_costs(offered)
-        # Thousands of paths tie but for the back end's tolerance. They are a last resort.
-        better = saving > WORTHWHILE * self.run.gap * np.abs(known)
-        if not better.any():
-            better = saving > 1e-14 * np.abs(known)
-        if self.problem.distributions:
-            # Every efficient path is the best for somebody.
-            better |= self.problem.distributions.markets[offered.market]
-        return self.work.add_paths(offered, np.flatnonzero(better))
+            proven = proves_infeasible(Program(self.work.model), self.run)
+            return verdicts.infeasible(self.problem, ()) if proven else None
+        from pigou.solvers.network.feasibility import find_conflict  # it brings in Numba
 
-    def _add_cheaper_paths(self, cost: Floats) -> tuple[int, Floats, Floats]:
-        """How many paths were added, and each market's least cost in the model and the network."""
-        assert isinstance(self.work, PathWorkspace)
-        own = self.work.all_paths()
-        known = np.minimum.reduceat(own.totals(self.problem, cost), own.first_path[:-1])
-        least, offered = cheapest_paths(self.problem, cost)
-        better = offered.totals(self.problem, cost) < known - 1e-8
-        return self.work.add_paths(offered, np.flatnonzero(better)), known, least
+        assert flows.paths is not None
+        decisions = priced.decisions(self.relaxation.duals())
+        routed = replace(flows, class_flow=flows.paths.class_flow(self.problem, flows.trips))
+        rows = find_conflict(
+            priced.side, routed, decisions.own, decisions.multipliers != 0, self.run
+        )
+        return None if rows is None else verdicts.infeasible(self.problem, map(priced.name, rows))
 
-    def _proves_infeasible(self, relaxation: Relaxation) -> bool:
-        """Grow paths to cut stray flow alone, until it is gone or no path could remove it."""
-        problem, demand = self.problem, self.problem.demand
-        relaxation.penalise(None)
-        free_flow = problem.link_cost(np.zeros(problem.shape))
-        # Most prices are zero here; among equal paths prefer the quick ones.
-        tie_break = 1e-13 * free_flow / (free_flow.max() or 1)
-        while not self.run.limit_reached:
-            if self._call_back_end() != SOLVED or relaxation.stray_flow <= self.tolerance:
-                break
-            stray, flows = relaxation.stray_flow, self.work.read_flows()
-            shadow = shadow_prices(self.work, self.edits, relaxation.rows, with_objective=False)
-            added, known, least = self._add_cheaper_paths(shadow.link + tie_break)
-            removable = problem.class_weight[demand.vehicle_class] * flows.trips @ (known - least)
-            more_trips_help = (demand.elastic & (least + shadow.trip < -1e-8)).any()
-            if removable < stray / 2 and not more_trips_help:
-                return True
-            if not added:
-                break
-        return False
+    def _first_penalty(self, relaxation: Relaxation) -> float:
+        """Above what any trip adds to the objective."""
+        priced, problem, flows = relaxation.priced, self.problem, self.work.read_flows()
+        side, dearest = priced.side, 0.0
+        if side.keeps_potential and flows.paths:
+            dearest = RouteChoice(problem, flows.class_flow).path_costs(flows.paths).max()
+        start = priced.decisions(np.zeros(len(priced.items)))
+        start = side.settled(
+            flows.class_flow, flows.trips, start._replace(own=np.nan_to_num(start.own))
+        )
+        added = side.shadow(flows.class_flow, flows.trips, start).added / (flows.trips.sum() or 1)
+        worth = min(dearest, 1e3 * self._free_flow_cost(flows)) * problem.class_weight.max() + added
+        return float(PENALTY_FACTOR * abs(side.unit) * (worth or 1))
+
+    def _free_flow_cost(self, flows: Flows) -> float:
+        """First flows can be jammed far beyond any answer."""
+        choice = RouteChoice(self.problem, 0 * flows.class_flow)
+        return float(choice.path_costs(flows.paths).max() or np.inf) if flows.paths else np.inf

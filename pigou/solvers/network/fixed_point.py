@@ -16,9 +16,16 @@ class FixedPoint:
         self.work = work
         self.answers: list[Flows] = []
         self.misses: list[Floats] = []
-        self._freeze(work.read_flows())
+        first, problem = work.read_flows(), work.problem
+        # Time for a unit of flow, to compare the two.
+        time = problem.link_time(0 * first.class_flow).sum() or 1.0
+        self.rise = time / (problem.link_flow(first.class_flow).sum() or 1.0)
+        self._freeze(first)
 
     def update(self, answer: Flows) -> None:
+        if self.work.problem.program != "none":
+            # Only the integrals' starts are frozen, and the answer is the best place for them.
+            return self._freeze(answer)
         miss = self._signature(answer) - self._signature(self.frozen)
         if self.misses and np.linalg.norm(miss) > 2 * np.linalg.norm(self.misses[-1]):
             self.forget()
@@ -42,6 +49,8 @@ class FixedPoint:
         """What the frozen parameters depend on. Class flows themselves need not be unique."""
         problem = self.work.problem
         parts = [problem.link_flow(flows.class_flow).ravel(), flows.trips]
+        if problem.times_interact:
+            parts.append(problem.link_time(flows.class_flow).ravel() / self.rise)
         if problem.toll_program == "none":
             value = problem.charged_value(flows.class_flow)
             parts.append(value.ravel() / np.max(problem.money_per_time / problem.pce))

@@ -1,6 +1,7 @@
 """Between the link-based model's origin flows and paths."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pigou.data.arrays import Floats
 from pigou.data.errors import SolverError
 from pigou.data.network.flows import Flows, PathSet, Route
 from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import made
 from pigou.models.network import link_based
 from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
@@ -43,41 +45,16 @@ class LinkWorkspace(Workspace):
     def formulate(self, problem: NetworkProblem, keys: Keys, form: DemandForm) -> Any:
         return link_based.build(problem, keys, form)
 
-    def read_paths(self, trips: Floats) -> PathSet:
-        """Split each origin's flows into paths. Flow that only goes in circles is left out."""
-        found: list[dict[Route, float]] = [{(): 1.0} for _ in trips]
-        for origin in self.origins:
-            left = np.zeros(self.problem.shape[2])
-            left[list(origin.links)] = values(
-                map(self.model.origin_flow.__getitem__, origin.links.values())
-            )
-            for market in origin.markets:
-                found[market] = self._split(origin, market, left, trips)
-        share = [flow / sum(each.values()) for each in found for flow in each.values()]
-        return PathSet.from_routes([list(each) for each in found], np.array(share))
+    def read_paths(self, trips: Floats) -> PathSet | None:
+        if (origin_flow := made(self.model, "origin_flow")) is None:
+            return None
 
-    def _split(
-        self, origin: link_based.Origin, market: int, left: Floats, trips: Floats
-    ) -> dict[Route, float]:
-        """Take a market's trips out of the flow that is `left`, along well-filled paths first."""
-        graph, end = self.problem.network.graph, self.problem.demand.destination[[market]]
-        dust = DUST * trips[origin.markets].sum() + np.finfo(float).tiny ** 0.5
-        usable = list(origin.links)
-        cost = np.full(len(left), np.inf)
-        found: dict[Route, float] = defaultdict(float)
-        wanted = trips[market]
-        while True:
-            cost[usable] = 1 / np.maximum(left[usable], dust / len(left))
-            trees = Router(graph, cost).trees(np.array([origin.source]))
-            route = trees.paths(np.array([0]), end).route(0)
-            flow = min(wanted, left[list(route)].min())
-            if flow <= dust:
-                return found or {route: 1.0}
-            found[route] += flow
-            left[list(route)] -= flow
-            wanted -= flow
-            if wanted <= dust:
-                return found
+        def load_of(origin: link_based.Origin) -> Floats:
+            load = np.zeros(self.problem.shape[2])
+            load[list(origin.links)] = values(map(origin_flow.__getitem__, origin.links.values()))
+            return load
+
+        return split_into_paths(self.problem, self.origins, load_of, trips)
 
     def load_paths(self, flows: Flows) -> None:
         paths = flows.paths
@@ -89,3 +66,43 @@ class LinkWorkspace(Workspace):
                     load[list(paths.route(path))] += paths.share[path] * flows.trips[market]
             for link, key in origin.links.items():
                 assign(self.model.origin_flow[key], load[link])
+
+
+def split_into_paths(
+    problem: NetworkProblem,
+    origins: Iterable[link_based.Origin],
+    load_of: Callable[[link_based.Origin], Floats],
+    trips: Floats,
+) -> PathSet:
+    """Split each origin's link flows into paths. Flow that only goes in circles is left out."""
+    found: list[dict[Route, float]] = [{(): 1.0} for _ in trips]
+    for origin in origins:
+        left = np.array(load_of(origin))
+        for market in origin.markets:
+            found[market] = _split(problem, origin, market, left, trips)
+    share = [flow / sum(each.values()) for each in found for flow in each.values()]
+    return PathSet.from_routes([list(each) for each in found], np.array(share))
+
+
+def _split(
+    problem: NetworkProblem, origin: link_based.Origin, market: int, left: Floats, trips: Floats
+) -> dict[Route, float]:
+    """Take a market's trips out of the flow that is `left`, along well-filled paths first."""
+    graph, end = problem.network.graph, problem.demand.destination[[market]]
+    dust = DUST * trips[origin.markets].sum() + np.finfo(float).tiny ** 0.5
+    usable = list(origin.links)
+    cost = np.full(len(left), np.inf)
+    found: dict[Route, float] = defaultdict(float)
+    wanted = trips[market]
+    while True:
+        cost[usable] = 1 / np.maximum(left[usable], dust / len(left))
+        trees = Router(graph, cost).trees(np.array([origin.source]))
+        route = trees.paths(np.array([0]), end).route(0)
+        flow = min(wanted, left[list(route)].min())
+        if flow <= dust:
+            return found or {route: 1.0}
+        found[route] += flow
+        left[list(route)] -= flow
+        wanted -= flow
+        if wanted <= dust:
+            return found

@@ -1,6 +1,7 @@
-"""The path-based model's paths, and their growth."""
+"""The paths of the models that have them, and the growth of the path-based model's."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,28 +9,169 @@ import numpy as np
 from pigou.data.arrays import Floats, ratio
 from pigou.data.network.flows import Flows, PathSet, Route
 from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import made
 from pigou.models.network import path_based
 from pigou.models.network.demand import DemandForm
+from pigou.models.network.diagonalisation import is_frozen
 from pigou.models.network.keys import Keys
+from pigou.models.network.link_based import add_origin_flows
+from pigou.models.network.potential import MARKET_COMPONENTS, add_markets
+from pigou.routing.listing import TooManyPathsError, list_paths
 from pigou.solvers.backends.values import assign, values
+from pigou.solvers.network.link_workspace import origin_links
+from pigou.solvers.network.start import all_or_nothing
+from pigou.solvers.network.toll_times import TollTimes
 from pigou.solvers.network.workspace import Workspace
 
 GROWING = ("detour_flow", "detour_load", "main_path")
+# A model with no more paths than this holds them all.
+FEW_PATHS = 500
+# Up to so many origins times links, an exported model has a flow for each.
+MOST_ORIGIN_LINKS = 150_000
 
 
-class PathWorkspace(Workspace):
-    def __init__(self, problem: NetworkProblem, paths: PathSet, form: DemandForm) -> None:
-        """Build the model on these paths, with each market's busiest as its main path."""
-        self.routes, keys = _busiest_first(paths), Keys(problem)
-        super().__init__(path_based.build(problem, keys, self.routes, form), problem, keys)
+class RoutedWorkspace(Workspace):
+    """A model with a list of paths for each market."""
 
-    def start_again(self, flows: Flows) -> None:
-        """Put the model on the paths that these flows use, and on no others."""
-        assert flows.paths is not None
-        self.routes = _busiest_first(flows.paths.used())
-        path_based.set_paths(self.model, self.problem, self.keys, self.routes)
-        self.baseline.accept(("main_load", *GROWING))
+    routes: list[list[Route]]
+    toll_times: TollTimes | None = None
+
+    def path_flows(self, market: int) -> list[Any]:
+        raise NotImplementedError
+
+    def all_paths(self) -> PathSet:
+        return PathSet.from_routes(self.routes, np.zeros(sum(map(len, self.routes))))
+
+    def write_toll_times(self, markets: Iterable[int]) -> None:
+        if not self.problem.is_additive:
+            self.toll_times = self.toll_times or TollTimes(self.model, self.keys, self.baseline)
+            flows = {market: self.path_flows(market) for market in markets}
+            self.toll_times.write(self.problem, self.all_paths(), flows)
+
+    def read_parameters(self) -> NetworkProblem:
+        former, problem = self.problem, super().read_parameters()
+        if self.toll_times:
+            self.toll_times.refuse_changed_fares()
+            if problem is not former:
+                self.write_toll_times(range(len(problem.demand)))
+        return problem
+
+    def freeze(self, flows: Flows) -> None:
+        super().freeze(flows)
+        if self.toll_times:
+            self.toll_times.freeze(self.problem, flows, self.read_paths(flows.trips))
+
+    def read_paths(self, trips: Floats) -> PathSet:
+        paths = self.all_paths()
+        first, market = paths.first_path[:-1], paths.market
+        flow = np.maximum(self.read_path_flows(paths, trips), 0)
+        total = np.add.reduceat(flow, first)
+        share = ratio(flow, total[market], 0)
+        share[first[total == 0]] = 1
+        return paths._replace(share=share)
+
+    def read_path_flows(self, paths: PathSet, trips: Floats) -> Floats:
+        raise NotImplementedError
+
+    def load_boundaries(self, trips: Floats) -> None:
+        if self.toll_times and self.problem.distributions:
+            self.toll_times.place_boundaries(self.problem, self.read_paths(trips))
+
+
+class PathWorkspace(RoutedWorkspace):
+    """`solve_first` gives the model its paths, if one of them is used before any solve."""
+
+    def __init__(
+        self, problem: NetworkProblem, form: DemandForm, solve_first: Callable[[Any], None]
+    ) -> None:
+        keys = Keys(problem)
+        super().__init__(path_based.build(problem, keys), problem, keys)
+        self.form, self.solve_first, self.routes = form, solve_first, []
+        self.model.defer(MARKET_COMPONENTS, self._make_markets)
+        self.model.defer(path_based.path_components(problem), self._make_paths)
+        self.every_path: list[list[Route]] | None
+        try:
+            self.every_path = list_paths(problem, _free_flow_cost(problem), FEW_PATHS)
+        except TooManyPathsError:
+            self.every_path = None
+        self.is_complete = self.every_path is not None
+        # Run once the components that it needs have been made.
+        self.pending: Callable[[], None] | None = None
+
+    @property
+    def has_paths(self) -> bool:
+        return not self.model.is_deferred("class_balance")
+
+    def stand_alone(self) -> Any:
+        """Flows by origin need no paths, but an edit could send them in circles."""
+        problem = self.problem
+        if self.has_paths or self.is_complete or not problem.is_additive or is_frozen(problem):
+            return self.model
+        priced = self.priced_edits(self.edits())
+        if origin_links(problem) > MOST_ORIGIN_LINKS or isinstance(priced, str):
+            return self.model
+        if not (
+            priced.side.keeps_potential
+            and priced.side.only_limit(np.arange(len(priced.side.lower)))
+        ):
+            return self.model
+        copy = self.model.clone()
+        copy.make("class_balance", partial(add_origin_flows, copy, problem, self.keys))
+        copy.pigou.is_complete = True
+        return copy
+
+    def complete(self) -> str | None:
+        frozen = super().complete()
+        if self.is_complete:
+            return frozen
+        self.model.make("class_balance")
+        return (
+            f"{frozen or 'the model was solved first'}. The file holds the "
+            f"{sum(map(len, self.routes)):,} paths that were found for its {len(self.routes):,} "
+            "markets, and a changed model may need others"
+        )
+
+    def start_from(self, flows: Flows) -> None:
+        """Load these flows, and make the paths from theirs if the model has none yet."""
+        self.model.make("class_balance", partial(self._hold, flows))
         self.load_flows(flows)
+
+    def _make_markets(self) -> None:
+        self.adopting(add_markets, self.problem, self.keys, self.form)
+        self.load_trips(self.flows.trips if self.flows else self._first_trips())
+
+    def _first_trips(self) -> Floats:
+        demand = self.problem.demand
+        return demand.potential * np.where(demand.elastic, 0.5, 1)
+
+    def _make_paths(self) -> None:
+        if self.flows is None and not self.is_complete:
+            self.solve_first(self)
+        flows = self.flows
+        if flows is None or flows.paths is None:
+            flows = all_or_nothing(self.problem, np.zeros(self.problem.shape))
+        self._hold(flows)
+        self.load_flows(flows)
+        if self.pending:
+            self.pending()
+
+    def _hold(self, flows: Flows) -> None:
+        """Each market's busiest path becomes its main one."""
+        assert flows.paths is not None
+        paths, self.routes = flows.paths.used(), [[] for _ in flows.trips]
+        market = paths.market
+        for path in np.lexsort((-paths.share, market)):
+            self.routes[market[path]].append(paths.route(path))
+        for routes, others in zip(self.routes, self.every_path or (), strict=False):
+            routes += [each for each in others if each not in routes]
+        self.model.make("markets")
+        self.adopting(path_based.add_paths, self.problem, self.keys, self.routes)
+        self.write_toll_times(range(len(self.routes)))
+
+    def path_flows(self, market: int) -> list[Any]:
+        return path_based.path_flows(
+            self.model, self.keys.markets[market], len(self.routes[market])
+        )
 
     def add_paths(self, paths: PathSet, chosen: Iterable[Any]) -> int:
         """Add those of the chosen paths that the model lacks, and return how many that was."""
@@ -43,30 +185,19 @@ class PathWorkspace(Workspace):
                 self.model, self.problem, self.keys, self.routes, dict.fromkeys(grown)
             )
             self.baseline.accept(GROWING)
-            self.grown(dict.fromkeys(grown))
+            self.write_toll_times(dict.fromkeys(grown))
         return len(grown)
 
-    def grown(self, markets: Iterable[int]) -> None:
-        """Called when these markets have new paths."""
-
-    def all_paths(self) -> PathSet:
-        return PathSet.from_routes(self.routes, np.zeros(sum(map(len, self.routes))))
-
-    def read_paths(self, trips: Floats) -> PathSet:
-        paths = self.all_paths()
-        main, market = paths.first_path[:-1], paths.market
-        flow = np.zeros(len(market))
-        flow[np.delete(np.arange(len(market)), main)] = values(
-            self.model.detour_flow[*key, number]
-            for key, routes in zip(self.keys.markets, self.routes, strict=True)
-            for number in range(1, len(routes))
-        )
-        flow = np.maximum(flow, 0)
-        flow[main] = np.maximum(trips - np.add.reduceat(flow, main), 0)
-        total = np.add.reduceat(flow, main)
-        share = ratio(flow, total[market], 0)
-        share[main[total == 0]] = 1
-        return paths._replace(share=share)
+    def read_path_flows(self, paths: PathSet, trips: Floats) -> Floats:
+        main, flow = paths.first_path[:-1], np.zeros(len(paths.share))
+        if (detour_flow := made(self.model, "detour_flow")) is not None:
+            flow[np.delete(np.arange(len(flow)), main)] = values(
+                detour_flow[*key, number]
+                for key, routes in zip(self.keys.markets, self.routes, strict=True)
+                for number in range(1, len(routes))
+            )
+        flow[main] = trips - np.add.reduceat(np.maximum(flow, 0), main)
+        return flow
 
     def load_paths(self, flows: Flows) -> None:
         paths = flows.paths
@@ -77,12 +208,9 @@ class PathWorkspace(Workspace):
         for path, market in enumerate(paths.market.tolist()):
             if paths.share[path] > 0 and (number := self.routes[market].index(paths.route(path))):
                 variable = self.model.detour_flow[*self.keys.markets[market], number]
-                assign(variable, paths.share[path] * flows.trips[market])
+                assign(variable, variable.value + paths.share[path] * flows.trips[market])
+        self.load_boundaries(flows.trips)
 
 
-def _busiest_first(paths: PathSet) -> list[list[Route]]:
-    routes: list[list[Route]] = [[] for _ in paths.first_path[1:]]
-    market = paths.market
-    for path in np.lexsort((-paths.share, market)):
-        routes[market[path]].append(paths.route(path))
-    return routes
+def _free_flow_cost(problem: NetworkProblem) -> Floats:
+    return problem.link_cost(np.zeros(problem.shape))

@@ -6,18 +6,26 @@ edits touch may carry flow that is on no path, at a penalty. Their prices then d
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 
+from pigou.data.arrays import Floats
 from pigou.solvers.backends.values import values
 from pigou.solvers.edits.baseline import Edits
+from pigou.solvers.edits.priced import PricedEdits
 from pigou.solvers.edits.prices import Restated
+from pigou.solvers.network.path_workspace import PathWorkspace
 from pigou.solvers.network.workspace import Workspace
 
 
 class Relaxation(Restated):
-    def __init__(self, work: Workspace, edits: Edits, elastic: bool) -> None:
+    def __init__(
+        self, work: Workspace, edits: Edits, priced: PricedEdits, stray: bool = True
+    ) -> None:
         super().__init__(work, edits)
-        block = self.block
+        self.priced, block = priced, self.block
+        elastic = stray and isinstance(work, PathWorkspace)
         touched = [
             key
             for (_, period, link), key in work.keys.class_links.items()
@@ -39,11 +47,21 @@ class Relaxation(Restated):
         block.objective = pyo.Objective(expr=edits.objective.expr, sense=edits.objective.sense)
         edits.objective.deactivate()
 
-    def penalise(self, penalty: float | None) -> None:
-        """Charge for stray flow. With no penalty given, minimise stray flow alone."""
+    def duals(self) -> Floats:
+        """For each of the priced items."""
+        dual, by_variable = (
+            self.model.dual,
+            ComponentMap((each, 0.0) for each in self.edits.restricted),
+        )
+        for variable, row in zip(self.restricts, self.block.restrictions.values(), strict=True):
+            by_variable[variable] += dual.get(row) or 0.0
+        duals = [*(dual.get(each) or 0.0 for each in self.edits.constraints), *by_variable.values()]
+        return np.array(duals, dtype=float)
+
+    def penalise(self, penalty: float) -> None:
         objective = self.edits.objective
         stray = int(objective.sense) * sum(self.block.stray.values())
-        self.block.objective.expr = stray if penalty is None else objective.expr + penalty * stray
+        self.block.objective.expr = objective.expr + penalty * stray
 
     @property
     def stray_flow(self) -> float:

@@ -1,4 +1,4 @@
-"""Flows to start from: an earlier result's, or the path engine's for a new model."""
+"""Flows to start from: an earlier result's, or those on the cheapest paths."""
 
 from typing import Any
 
@@ -9,27 +9,9 @@ from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.choice import RouteChoice
-from pigou.solvers.run import Run
-
-# Up to this many markets a model starts from free-flow paths and needs no compiled code.
-COLD_START_MARKETS = 1000
-# A round of the back end costs far more than finding its paths this well.
-FIRST_GAP = 1e-8
 
 
-def first_flows(problem: NetworkProblem, run: Run) -> Flows:
-    if run.start is not None and run.start.paths is not None:
-        return run.start
-    if len(problem.demand) <= COLD_START_MARKETS:
-        return _all_or_nothing(problem, np.zeros(problem.shape))
-    from pigou.solvers.paths.gradient_projection import gradient_projection
-
-    flows = gradient_projection(problem, run.inner("first paths", FIRST_GAP))
-    assert flows.paths is not None
-    return Flows(flows.class_flow, flows.trips, flows.paths.used())
-
-
-def _all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:
+def all_or_nothing(problem: NetworkProblem, class_flow: np.ndarray) -> Flows:
     least, paths = RouteChoice(problem, class_flow).best_paths()
     trips = problem.demand.response(problem.demand.potential, least)
     return Flows(paths.class_flow(problem, trips), trips, paths)
@@ -76,7 +58,7 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
 
     paths = old._replace(share=share / np.maximum(total, 1e-300)[old.market]).used()
     if not total.all():
-        fresh = _all_or_nothing(problem, paths.class_flow(problem, trips)).paths
+        fresh = all_or_nothing(problem, paths.class_flow(problem, trips)).paths
         assert fresh is not None
         lacking = np.flatnonzero(total[fresh.market] == 0)
         market = np.append(paths.market, fresh.market[lacking])

@@ -1,33 +1,47 @@
 """What pigou keeps on a network model between solves, and how flows get in and out of it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, places
 from pigou.data.errors import EditError
-from pigou.data.network.delay import Delays
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.diagonalisation import freeze
+from pigou.models.components import made
+from pigou.models.network import diagonalisation
 from pigou.models.network.keys import Keys
 from pigou.solvers.backends.values import assign, values
-from pigou.solvers.edits.baseline import Attachment, Edits
-from pigou.solvers.edits.parameters import parameter
+from pigou.solvers.edits.baseline import INERT, Attachment, Edits
+from pigou.solvers.edits.priced import PricedEdits, read_edits
+from pigou.solvers.edits.read_problem import read_problem
+
+# What a result is read from.
+NEEDED = ("link_flow", "class_flow", "link_time")
+FROZEN = (
+    *diagonalisation.LINK_DATA,
+    *diagonalisation.CLASS_LINK_DATA,
+    *diagonalisation.MARKET_DATA,
+)
 
 
 class Workspace(Attachment):
     problem: NetworkProblem
 
-    # The variables that edits may use. Others would need a price for every single path.
-    EDITABLE = ("link_flow", "class_flow", "trips", "excess_demand")
+    REWRITABLE: tuple[str, ...] = ("link_time", "inverse_demand")
+    # Whether the model holds every way to route the trips, so that what it proves is so.
+    is_complete = True
 
     def __init__(self, model: Any, problem: NetworkProblem, keys: Keys) -> None:
         super().__init__(model, problem)
         self.keys = keys
+        self.flows: Flows | None = None  # of the last solve
+        self.bound_duals: dict[str, float] = {}  # of restricted variables, by name
+        self._priced: PricedEdits | str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_priced": None}
 
     def read_paths(self, trips: Floats) -> PathSet | None:
         raise NotImplementedError
@@ -36,58 +50,62 @@ class Workspace(Attachment):
         raise NotImplementedError
 
     def freeze(self, flows: Flows) -> None:
-        freeze(self.model, self.problem, self.keys, flows.class_flow, flows.trips)
-
-    def can_price(self, variable: Any) -> bool:
-        name = variable.parent_component().local_name
-        return name in self.EDITABLE or not self.baseline.owns(variable)
+        diagonalisation.freeze(self.model, self.problem, self.keys, flows.class_flow, flows.trips)
+        self.baseline.accept(set(FROZEN) & set(self.baseline.components))
 
     def edits(self) -> Edits:
-        edits = self.baseline.edits(self.model)
-        if edits.structural:
-            raise EditError(f"pigou cannot price {edits.structural}")
-        used = list(edits.variables)
-        # Otherwise the objective itself holds path flows, and `shadow_prices` checks the change.
-        if edits.objective_changed and self.problem.is_additive:
-            used += identify_variables(edits.objective.expr)
-        for variable in used:
-            if not self.can_price(variable):
-                raise unpriced(variable)
+        for name in NEEDED:
+            if made(self.model, name) is None:
+                raise EditError(f"'{name}' was removed, and no result can be read without it")
+        edits = super().edits()
+        for each in self.baseline.added() if edits.structural else ():
+            if each.ctype not in (*INERT, pyo.Constraint, pyo.Objective, pyo.SOSConstraint):
+                raise EditError(
+                    f"'{each.name}' is a {each.ctype.__name__}, which no back end takes; "
+                    "turn it into plain constraints first, with Pyomo's TransformationFactory"
+                )
         return edits
 
+    def priced_edits(self, edits: Edits) -> PricedEdits | str:
+        """As of the last `read_parameters`; see `read_edits`."""
+        if self._priced is None:
+            self._priced = read_edits(edits, self.problem, self.keys)
+        return self._priced
+
     def read_parameters(self) -> NetworkProblem:
-        """Bring the problem into line with the model's mutable parameters."""
-        model, problem, keys = self.model, self.problem, self.keys
-        network, demand = problem.network, problem.demand
-        old = network.delays.parameters
-        capacity = parameter(
-            model.capacity, keys.links, old["capacity"], above=_least_capacity(network.delays)
-        )
-        free_flow_time = parameter(model.free_flow_time, keys.links, old["free_flow_time"])
-        toll = parameter(model.toll, keys.class_links, problem.fixed_toll)
-        least = np.where(demand.exponential, 0, -1)
-        potential = parameter(
-            model.demand, dict(enumerate(keys.markets)), demand.potential, above=least
-        )
-        if not all(
-            np.array_equal(new, former, equal_nan=True)
-            for new, former in (
-                (capacity, old["capacity"]),
-                (free_flow_time, old["free_flow_time"]),
-                (toll, problem.fixed_toll),
-                (potential, demand.potential),
-            )
-        ):
-            new = old | {"capacity": capacity, "free_flow_time": free_flow_time}
-            self.problem = replace(
-                problem,
-                network=replace(network, delays=Delays(network.delays.form, new)),
-                demand=replace(demand, potential=potential),
-                fixed_toll=toll,
-                scheme_toll=np.maximum(problem.scheme_toll + (toll - problem.fixed_toll), 0),
-                scenario=None,
-            )
+        former, self._priced = self.problem, None
+        self.problem = read_problem(self.model, former, self.keys)
+        moved = self.problem.most_flow != former.most_flow
+        for at in places(moved):
+            most = float(self.problem.most_flow[at])
+            self.baseline.limit("link_flow", self.keys.links[at], most if most < np.inf else None)
         return self.problem
+
+    def keep_duals(self, priced: PricedEdits, duals: Floats) -> None:
+        self.bound_duals = {}
+        for item, dual in zip(priced.items, duals.tolist(), strict=True):
+            if item.ctype is pyo.Var:
+                self.bound_duals[item.name] = dual
+            else:
+                self.model.dual[item] = dual
+
+    @property
+    def needs_solve(self) -> bool:
+        return diagonalisation.is_frozen(self.problem) or not self.is_complete
+
+    def complete(self) -> str | None:
+        if not diagonalisation.is_frozen(self.problem):
+            return None
+        return "the model was solved first, and its frozen terms are right for that solution only"
+
+    def save(self) -> Any:
+        return super().save(), self.flows
+
+    def restore(self, saved: Any) -> None:
+        if (flows := saved[1]) is not None:
+            self.load_flows(flows)
+        super().restore(saved[0])
+        self.flows = flows
 
     def read_flows(self) -> Flows:
         model, keys = self.model, self.keys
@@ -100,31 +118,23 @@ class Workspace(Attachment):
         return Flows(class_flow, trips, self.read_paths(trips))
 
     def load_flows(self, flows: Flows) -> None:
-        """Set the values of the variables that are not fixed."""
-        model, keys, demand = self.model, self.keys, self.problem.demand
-        link_flow = self.problem.link_flow(flows.class_flow)
-        for at, key in keys.links.items():
-            assign(model.link_flow[key], link_flow[at])
-        for place, key in keys.class_links.items():
-            assign(model.class_flow[key], flows.class_flow[place])
-        for market in np.flatnonzero(demand.elastic):
-            key, trips = keys.markets[market], flows.trips[market]
-            if model.trips.ctype is pyo.Var:
-                assign(model.trips[key], trips)
-            else:
-                assign(model.excess_demand[key], demand.potential[market] - trips)
-        if flows.paths is not None:
+        """Set the values of the variables that have been made, and are not fixed."""
+        model, keys = self.model, self.keys
+        link_flow = self.problem.link_flow(flows.class_flow).ravel().tolist()
+        for key, flow in zip(keys.links.values(), link_flow, strict=True):
+            assign(model.link_flow[key], flow)
+        for key, flow in zip(keys.class_links.values(), flows.class_flow.flat, strict=True):
+            assign(model.class_flow[key], flow)
+        if made(model, "trips") is not None:
+            self.load_trips(flows.trips)
+        if flows.paths is not None and made(model, "class_balance") is not None:
             self.load_paths(flows)
 
-
-def unpriced(variable: Any) -> EditError:
-    return EditError(
-        f"an edit uses '{variable.name}', which cannot be priced; "
-        "write it in terms of link_flow, class_flow or trips"
-    )
-
-
-def _least_capacity(delays: Delays) -> Floats:
-    """Akcelik's function is convex only above this; any other needs a positive capacity."""
-    least = 2 * delays.parameters["delay_parameter"] / delays.parameters["flow_period"]
-    return np.where(delays.form == "akcelik", least, 0)
+    def load_trips(self, trips: Floats) -> None:
+        model, demand = self.model, self.problem.demand
+        for market in np.flatnonzero(demand.elastic):
+            key = self.keys.markets[market]
+            if model.trips.ctype is pyo.Var:
+                assign(model.trips[key], trips[market])
+            else:
+                assign(model.excess_demand[key], demand.potential[market] - trips[market])

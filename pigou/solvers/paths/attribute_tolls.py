@@ -11,6 +11,7 @@ from pigou.data.network.flows import PathSet
 from pigou.routing.attribute_toll import toll_at
 from pigou.routing.compiled import kernel_in_place
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
+from pigou.solvers.paths.rows import NO_COLUMN, path_price
 from pigou.solvers.paths.sweeps import Markets, adjust_trips, is_elastic
 
 MOST_HALVINGS = 30
@@ -81,8 +82,9 @@ def sweep_attribute_tolls(
         best, least, off = first, np.inf, 0.0
         for path in range(first, stop):
             time, toll_time, _ = _path_cost(links, paths, path, attribute_toll)
-            if time + toll_time + fixed_cost[path] < least:
-                best, least = path, time + toll_time + fixed_cost[path]
+            cost = time + toll_time + fixed_cost[path] + path_price(vehicle.edits, paths, path)
+            if cost < least:
+                best, least = path, cost
         for path in range(first, stop):
             if path != best and share[path] > 0:
                 off += _switch(
@@ -105,6 +107,7 @@ def sweep_attribute_tolls(
 @kernel_in_place
 def _saving(
     links: np.ndarray,
+    vehicle: Vehicle,
     paths: PathSet,
     fixed_cost: Floats,
     attribute_toll: FlowDependentToll,
@@ -115,6 +118,7 @@ def _saving(
     time, toll_time, slope = _path_cost(links, paths, path, attribute_toll)
     best_time, best_toll_time, best_slope = _path_cost(links, paths, best, attribute_toll)
     saving = time - best_time + toll_time - best_toll_time + fixed_cost[path] - fixed_cost[best]
+    saving += path_price(vehicle.edits, paths, path) - path_price(vehicle.edits, paths, best)
     return saving, max(slope, best_slope)
 
 
@@ -132,20 +136,23 @@ def _switch(
 ) -> float:
     """A Newton step from a path to the best one, halved while a kink makes it overshoot."""
     share = paths.share
-    saving, steepness = _saving(links, paths, fixed_cost, attribute_toll, best, path)
+    saving, steepness = _saving(links, vehicle, paths, fixed_cost, attribute_toll, best, path)
     if saving <= 0:
         return 0.0
     size = plan_switch(paths, best, path, move)
-    slope = measure(links, vehicle, move, size)[1]
+    slope = measure(links, vehicle, move, size, NO_COLUMN)[1]
     rise = slope + steepness * _amount_rise(links, vehicle, attribute_toll, move, size)
     available = share[path]
     step = min(available, saving / (rise * trips))
-    step *= make(links, vehicle, move, size, step * trips, slope, saving / 2)
+    step *= make(links, vehicle, move, size, step * trips, slope, saving / 2, NO_COLUMN)
     for _ in range(MOST_HALVINGS):
-        if _saving(links, paths, fixed_cost, attribute_toll, best, path)[0] >= -saving / 2 - 1e-13:
+        if (
+            _saving(links, vehicle, paths, fixed_cost, attribute_toll, best, path)[0]
+            >= -saving / 2 - 1e-13
+        ):
             break
         step /= 2
-        make(links, vehicle, move, size, -step * trips, slope, np.inf)
+        make(links, vehicle, move, size, -step * trips, slope, np.inf, NO_COLUMN)
     share[best] += step
     share[path] -= step
     return saving * available * trips

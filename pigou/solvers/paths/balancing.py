@@ -3,25 +3,31 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
+from pigou.results.network.gap import Gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.bundles import Bundles, Multipath, find_multipath, link_marks
 from pigou.solvers.paths.engine import Block, Engine, block_toll_times
-from pigou.solvers.paths.links import link_records, refresh_all
+from pigou.solvers.paths.links import link_records, refresh_all, tabulate
 from pigou.solvers.paths.moves import Move, Vehicle
 from pigou.solvers.paths.pool import path_totals
 from pigou.solvers.paths.sweeps import Markets, sweep
 from pigou.solvers.run import Run
 
+if TYPE_CHECKING:
+    from pigou.solvers.paths.multipliers import Multipliers
+
 # Balancing stops when it has cut the excess cost to this share, or has used up its sweeps.
 REDUCTION = 0.02
 FULL_SWEEPS = 8
+# Edits get this many times as many, since their multipliers move only between them.
+EDITED_SWEEPS = 2
 # Between full sweeps, only markets with more than this share of the mean excess are visited.
 LAGGING = 0.25
 PARTIAL_SWEEPS = 6
@@ -43,29 +49,30 @@ class Sweeper:
 class Balancer:
     """Changes the trips, and the shares of the paths that it is given, in place."""
 
-    def __init__(self, engine: Engine, trips: Floats, extra: Floats | float) -> None:
-        self.engine, self.trips = engine, trips
+    def __init__(self, engine: Engine, trips: Floats, edits: "Multipliers | None") -> None:
+        self.engine, self.trips, self.edits = engine, trips, edits
         self.problem = problem = engine.problem
-        self.fixed_cost = problem.fixed_cost + extra
         self.links = link_records(problem)
         self.move = Move.blank(problem.shape[2])
         self.marks = link_marks(problem.shape[2])
-        self.markets = Markets.of(problem.demand, trips)
+        self.pays_marginal = problem.pays_marginal.sum(axis=2) > 0
+        self.caution, self.last_gap = 1.0, np.inf
         self.bundled = {
             layer: _can_bundle(problem, layer, slice(origins[0].start, origins[-1].stop))
             for layer, origins in problem.origins_by_layer
         }
 
     def balance(
-        self, paths: list[PathSet], choice: RouteChoice, total_cost: float, gap: float, run: Run
+        self, paths: list[PathSet], choice: RouteChoice, cost: Floats, gaps: Gaps, run: Run
     ) -> None:
-        """Sweep over the markets that have a choice to make, most often over those furthest off."""
+        """Sweep over the markets that have a choice to make, most often over those furthest off.
+
+        `cost` is what a trip costs in each market now.
+        """
         problem = self.problem
-        self.links["flow"] = problem.link_flow(choice.class_flow)
-        if problem.pays_marginal.any():
-            self.links["value"] = problem.charged_value(choice.class_flow)
-        refresh_all(self.links.reshape(-1))
-        scale = total_cost or 1.0
+        self._set_links(choice.class_flow, gaps.total)
+        self.markets = Markets.of(problem.demand, self.trips, cost)
+        scale = gaps.scale or 1.0
         trip_cost = scale / problem.demand.potential.sum()
 
         def prepare(block: Block, own: PathSet) -> Any:
@@ -83,16 +90,92 @@ class Balancer:
                 sweepers.append(self._bundle_sweeper(layer, bundles[-1]))
             else:
                 sweepers += prepared
-        _sweep_until(sweepers, joint_steps, scale, gap, run)
+        self._sweep_until(sweepers, joint_steps, scale, gaps.total, run)
         for each in bundles:
             each.share_out()
 
+    def _set_links(self, class_flow: Floats, gap: float) -> None:
+        problem, links = self.problem, self.links
+        links["flow"], self.fixed_cost = problem.link_flow(class_flow), problem.fixed_cost
+        if problem.pays_marginal.any():
+            links["value"] = problem.charged_value(class_flow)
+        if problem.own_times.any():
+            tabulate(links, problem, class_flow, self._damping(class_flow, gap))
+        refresh_all(links.reshape(-1))
+        if problem.own_times.any() and problem.pays_marginal.any():
+            # The kernels toll only the delay on a link itself. The rest stays as it is now.
+            theirs = problem.pays_marginal * problem.pce[:, None, None] * links["toll"]
+            rest = problem.marginal_toll(class_flow) - theirs
+            self.fixed_cost = self.fixed_cost + problem.time_per_money[:, None, None] * rest
+
+    def _damping(self, class_flow: Floats, gap: float) -> Floats:
+        """Links that delay each other are frozen between searches, so their steps are held back."""
+        problem = self.problem
+        if not problem.times_interact:
+            return np.zeros(problem.shape[1:])
+        self.caution = (
+            min(2 * self.caution, 30) if gap > self.last_gap else max(0.8 * self.caution, 0.3)
+        )
+        self.last_gap = gap
+        per_car = np.repeat(1 / problem.pce, self.links.size) / len(problem.pce)
+        whole = (abs(problem.time_jacobian(class_flow)) @ per_car).reshape(problem.shape[1:])
+        return self.caution * np.abs(whole - problem.time_slope(class_flow))
+
+    def _sweep_until(
+        self,
+        sweepers: Sequence[Sweeper],
+        joint_steps: Sequence[Callable[[], None]],
+        scale: float,
+        gap: float,
+        run: Run,
+    ) -> None:
+        count, edits = sum(len(each.choosing) for each in sweepers), self.edits
+        few = count <= FEW_MARKETS
+        goal, left = 1e-16 if few else REDUCTION * gap, gap * scale
+        for _ in range(FULL_SWEEPS * (5 if few else 1) * (EDITED_SWEEPS if edits else 1)):
+            if edits:
+                edits.update(self.trips, left / scale, REDUCTION * run.gap)
+            for sweeper in sweepers:
+                sweeper.visit(sweeper.choosing)
+            left = sum(each.excess.sum() for each in sweepers)
+            if edits:
+                edits.step_own()
+                if left <= max(goal, 1e-3 * run.gap) * scale and edits.miss <= max(
+                    goal, 1e-3 * run.gap
+                ):
+                    return
+            elif left <= goal * scale:
+                return
+            if run.limit_reached:
+                return
+            for step in joint_steps:
+                step()
+            lagging = [
+                np.flatnonzero(each.excess > LAGGING * left / max(count, 1)) for each in sweepers
+            ]
+            for _ in range(PARTIAL_SWEEPS):
+                for sweeper, chosen in zip(sweepers, lagging, strict=True):
+                    sweeper.visit(chosen)
+        if edits:
+            edits.step_own()
+
+    def _vehicle(self, layer: tuple[int, int]) -> Vehicle:
+        vehicles, rows = (
+            self.problem.classes[layer[0]],
+            self.edits.seen_by(layer) if self.edits else None,
+        )
+        if not self.pays_marginal[layer]:
+            return Vehicle(vehicles.pce, 0.0, 0.0, rows)
+        weight = vehicles.pce * vehicles.time_per_money
+        return Vehicle(vehicles.pce, vehicles.money_per_time, weight, rows)
+
     def _bundle_sweeper(self, layer: tuple[int, int], bundles: Bundles) -> Sweeper:
         fixed = path_totals(bundles.paths, self.fixed_cost[layer])
-        given = self.links[layer[1]], _vehicle(self.problem, layer), bundles.paths, fixed
+        links = self.links[layer[1]]
         markets, count = Markets.fixed(bundles.trips), len(bundles.trips)
 
         def step(chosen: Ints, excess: Floats) -> None:
+            given = links, self._vehicle(layer), bundles.paths, fixed
             sweep(*given, markets, 0, chosen, 0.0, self.move, excess)
 
         return Sweeper(step, np.arange(count), count)
@@ -133,10 +216,10 @@ class Balancer:
             )
         elif attribute_toll:
             fixed += block_toll_times(choice, block, paths)
-        given = self.links[block.period], _vehicle(problem, block.layer), paths, fixed, self.markets
-        first = int(block.markets.start)
+        links, first = self.links[block.period], int(block.markets.start)
 
         def step(chosen: Ints, excess: Floats) -> None:
+            given = links, self._vehicle(block.layer), paths, fixed, self.markets
             kernel(*given, first, chosen, trip_cost, self.move, excess, *more)
 
         choosing = (np.diff(paths.first_path) > 1) | problem.demand.elastic[block.markets]
@@ -149,6 +232,11 @@ class Balancer:
         problem = self.problem
         steps: list[Callable[[], None]] = []
         assert problem.distributions is not None
+
+        def step(shared: SharedBoundaries, layer: tuple[int, int], markets: slice) -> None:
+            given = self.links[layer[1]], self._vehicle(layer), self.trips[markets]
+            shared.balance(*given, self.move, PARTIAL_SWEEPS)
+
         # From here on the blocks' shares are views of one array.
         whole = PathSet.joined(paths)
         paths[:] = [whole.part(block.markets) for block in self.engine.blocks]
@@ -161,42 +249,11 @@ class Balancer:
                     problem.fixed_toll[layer],
                     self.fixed_cost[layer],
                 )
-                given = self.links[layer[1]], _vehicle(problem, layer), self.trips[markets]
-                steps.append(partial(shared.balance, *given, self.move, PARTIAL_SWEEPS))
+                steps.append(partial(step, shared, layer, markets))
         return steps
-
-
-def _sweep_until(
-    sweepers: Sequence[Sweeper],
-    joint_steps: Sequence[Callable[[], None]],
-    scale: float,
-    gap: float,
-    run: Run,
-) -> None:
-    count = sum(len(each.choosing) for each in sweepers)
-    few = count <= FEW_MARKETS
-    for _ in range(FULL_SWEEPS * (5 if few else 1)):
-        for sweeper in sweepers:
-            sweeper.visit(sweeper.choosing)
-        left = sum(each.excess.sum() for each in sweepers)
-        if left <= (1e-16 if few else REDUCTION * gap) * scale or run.limit_reached:
-            return
-        for step in joint_steps:
-            step()
-        lagging = [np.flatnonzero(each.excess > LAGGING * left / count) for each in sweepers]
-        for _ in range(PARTIAL_SWEEPS):
-            for sweeper, chosen in zip(sweepers, lagging, strict=True):
-                sweeper.visit(chosen)
 
 
 def _can_bundle(problem: NetworkProblem, layer: tuple[int, int], markets: slice) -> bool:
     pays_by_attribute = problem.attribute_toll is not None and problem.attribute_toll.pays[layer]
     distributed = problem.classes[layer[0]].distributed
     return not (pays_by_attribute or distributed or problem.demand.elastic[markets].any())
-
-
-def _vehicle(problem: NetworkProblem, layer: tuple[int, int]) -> Vehicle:
-    vehicles = problem.classes[layer[0]]
-    if not problem.pays_marginal[layer].any():
-        return Vehicle(vehicles.pce, 0.0, 0.0)
-    return Vehicle(vehicles.pce, vehicles.money_per_time, vehicles.pce * vehicles.time_per_money)

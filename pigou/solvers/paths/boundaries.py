@@ -12,6 +12,7 @@ from pigou.data.network.value_of_time import Distributions
 from pigou.routing.compiled import kernel_in_place
 from pigou.routing.value_of_time import partial_mean, quantile, share_below
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
+from pigou.solvers.paths.rows import NO_COLUMN
 from pigou.solvers.paths.sweeps import Markets, adjust_trips, is_elastic
 
 MOST_STEPS = 60
@@ -110,7 +111,7 @@ def _move_boundary(
     """Move the boundary to the driver who minds neither path. Returns the excess cost before."""
     share = paths.share
     size = plan_switch(paths, dear, cheap, move)
-    slower_by, slope = measure(links, vehicle, move, size)
+    slower_by, slope = measure(links, vehicle, move, size, NO_COLUMN)
     slower_by += fixed_cost[dear] - fixed_cost[cheap]
     extra, boundary = toll[dear] - toll[cheap], ahead + share[dear]
     weight = quantile(bins, boundary)
@@ -133,7 +134,7 @@ def _move_boundary(
     else:
         step = _indifferent(bins, slower_by, rise, extra, boundary, weight, furthest) - boundary
     step = min(max(step, -share[dear]), share[cheap])
-    step *= make(links, vehicle, move, size, step * trips, slope, abs(loss) / 2)
+    step *= make(links, vehicle, move, size, step * trips, slope, abs(loss) / 2, NO_COLUMN)
     share[dear] += step
     share[cheap] -= step
     return abs(excess) * trips

@@ -15,6 +15,7 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.routing.choice import RouteChoice
 from pigou.routing.compiled import watching_compilation
 from pigou.routing.search_tools import Star
+from pigou.routing.shortest_paths import NegativeCycleError, potentials
 from pigou.solvers.paths.pool import add_load, cheapest_used, path_totals
 from pigou.solvers.paths.threads import Threads
 from pigou.solvers.paths.trees import UNKNOWN, Tree, cheapest_candidates, grow_tree
@@ -95,7 +96,16 @@ class Engine:
         Given the block's known paths, it may leave out those that would be no better.
         """
         problem = self.problem
-        cost = np.where(problem.banned, np.inf, choice.link_cost)
+        graph, cost = problem.network.graph, np.where(problem.banned, np.inf, choice.link_cost)
+        # Edits may make costs negative. Heights level them out, unless a whole cycle is negative.
+        subsidised = {layer for layer, _ in problem.origins_by_layer if cost[layer].min() < 0}
+        heights, circling = {}, set()
+        for layer in subsidised:
+            try:
+                height = heights[layer] = potentials(graph, cost[layer])
+                cost[layer] = np.maximum(cost[layer] + height[graph.tail] - height[graph.head], 0)
+            except NegativeCycleError:
+                circling.add(layer)
 
         def by_cost(block: Block, known: PathSet | None) -> PathSet:
             markets, link_cost = block.markets, cost[block.layer]
@@ -103,12 +113,13 @@ class Engine:
             if known is not None:
                 to_beat = cheapest_used(known, path_totals(known, link_cost))
             ends = problem.source[markets], problem.demand.destination[markets]
-            trees = self.star, link_cost, Tree.blank(problem.network.graph), self.orders(block)
-            return PathSet(
-                *cheapest_candidates(*trees, block.origin_starts, *ends, to_beat, least[markets])
-            )
+            trees = self.star, link_cost, Tree.blank(graph), self.orders(block)
+            found = cheapest_candidates(*trees, block.origin_starts, *ends, to_beat, least[markets])
+            if (height := heights.get(block.layer)) is not None:
+                least[markets] += height[ends[1]] - height[ends[0]]
+            return PathSet(*found)
 
-        if problem.is_additive:
+        if problem.is_additive and not circling:
             return by_cost
         from pigou.routing.labels import Labels
         from pigou.solvers.paths.parametric import parametric_tree
@@ -117,12 +128,12 @@ class Engine:
 
         def by_two_criteria(block: Block, known: PathSet | None) -> PathSet:
             search, parts = searches[block.layer], []
-            if not (search.distributions or problem.attribute_toll):
+            if not (search.distributions or problem.attribute_toll or block.layer in circling):
                 return by_cost(block, known)
             tree, orders = Tree.blank(problem.network.graph), self.orders(block)
             for origin, ends in enumerate(pairwise(block.markets.start + block.origin_starts)):
                 markets = slice(*ends)
-                if search.distributions:
+                if search.distributions and block.layer not in subsidised:
                     source, (low, high) = search.source(markets), search.criteria[:2]
                     lowest = search.cost + low * search.charge
                     grow_tree(self.star, lowest, source, tree, orders[origin])

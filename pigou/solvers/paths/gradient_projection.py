@@ -1,11 +1,13 @@
 """Gradient projection: find cheap paths, then balance flows over the paths in hand."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pigou.data.arrays import Floats
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network.gap import relative_gap, total_cost
+from pigou.results.network.gap import relative_gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.balancing import Balancer
 from pigou.solvers.paths.engine import AIM, Block, Engine, running_engine
@@ -13,31 +15,44 @@ from pigou.solvers.paths.pool import merge
 from pigou.solvers.paths.sweeps import LEAST_SHARE
 from pigou.solvers.run import Run
 
+if TYPE_CHECKING:
+    from pigou.solvers.paths.multipliers import Multipliers
+
 PATIENCE = 60
 
 
-def gradient_projection(problem: NetworkProblem, run: Run, extra: Floats | float = 0.0) -> Flows:
-    """`extra` adds to the link costs, and must leave none negative."""
+def gradient_projection(
+    problem: NetworkProblem, run: Run, edits: "Multipliers | None" = None
+) -> Flows:
     demand, least = problem.demand, np.zeros(len(problem.demand))
     with running_engine(problem, run) as engine:
         # Flows without paths still tell which paths to start on.
         start = run.start
         paths = [_known(start, block) for block in engine.blocks]
-        choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape), extra)
-        _add_paths(engine, choice, paths, least)
+        if not (edits and start and start.paths):
+            choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
+            _add_paths(engine, choice, paths, least)
         trips = start.trips if start else demand.response(demand.potential, least)
         trips = np.maximum(trips, demand.exponential * LEAST_SHARE * demand.potential)
-        balancer = Balancer(engine, trips, extra)
+        balancer = Balancer(engine, trips, edits)
+
+        def flows() -> Flows:
+            return Flows(choice.class_flow, trips, PathSet.joined(paths))
+
         while True:
-            choice = RouteChoice(problem, engine.load(paths, trips), extra)
+            class_flow = engine.load(paths, trips)
+            shadow = edits.prices(class_flow, trips) if edits else None
+            choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
             _add_paths(engine, choice, paths, least)
-            toll_time = engine.toll_time(choice, paths, trips)
-            total = total_cost(problem, choice.class_flow, choice.link_cost, toll_time)
-            gap = sum(relative_gap(problem, total, trips, least))
-            run.record(gap)
-            if gap <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):
-                return Flows(choice.class_flow, trips, PathSet.joined(paths))
-            balancer.balance(paths, choice, total, gap, run)
+            gaps = relative_gaps(
+                choice, trips, least, engine.toll_time(choice, paths, trips), shadow
+            )
+            run.record(gaps.total)
+            if gaps.total <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):
+                return flows()
+            if edits and not edits.widen(flows):
+                return flows()
+            balancer.balance(paths, choice, least + shadow.trip if shadow else least, gaps, run)
 
 
 def _known(start: Flows | None, block: Block) -> PathSet:

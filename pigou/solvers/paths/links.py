@@ -5,32 +5,38 @@ from typing import Any
 
 import numpy as np
 
+from pigou.data.arrays import Floats, ratio
 from pigou.data.network.delay import LEAST_SATURATION, MAX_DEGREE, Bpr, Hyperbolic
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.compiled import kernel_in_place
 
-QUARTIC, POWER, HYPERBOLA, POLYNOMIAL, CONSTANT = range(5)
+QUARTIC, POWER, HYPERBOLA, POLYNOMIAL, CONSTANT, TABLE = range(6)
+# A time of the user's own is a table, whose flows lie these shares of the present one from it.
+BELOW = np.array([1, 0.5, 0.2, 0.05, 5e-3, 1e-5])
+ABOVE = np.array([1e-5, 5e-3, 0.05, 0.2, 0.5, 1, 3, 10])
+MIDDLE, KNOTS = len(BELOW), len(BELOW) + 1 + len(ABOVE)
 
-# One record a link, so that an update touches as little memory as it can.
-LINK = np.dtype(
-    [
+
+def _record(terms: int) -> np.dtype:
+    """One record a link, so that an update touches as little memory as it can."""
+    fields = [
         ("flow", "f8"),
         ("time", "f8"),
         ("slope", "f8"),
         ("shape", "i4"),
         ("priced", "i4"),  # whether anyone pays a marginal toll here
-        ("terms", "f8", MAX_DEGREE + 1),
         ("value", "f8"),  # money that a unit of delay costs those who pay it
         ("toll", "f8"),  # the marginal toll of one car equivalent
         ("toll_slope", "f8"),  # its rise with flow, at constant value
-    ],
-    align=True,
-)
+    ]
+    return np.dtype([*fields[:5], ("terms", "f8", terms), *fields[5:]], align=True)
 
 
 def link_records(problem: NetworkProblem) -> np.ndarray:
     """Records with the axes (period, link), with no flow on them yet."""
-    records = np.zeros(problem.shape[1:], dtype=LINK)
+    # A table's terms are its flows, its times and its slopes.
+    room = 3 * KNOTS if problem.own_times.any() else MAX_DEGREE + 1
+    records = np.zeros(problem.shape[1:], dtype=_record(room))
     records["priced"] = problem.pays_marginal.any(axis=0)
     for links, delay in problem.network.delays.groups:
         shape: Any
@@ -47,7 +53,37 @@ def link_records(problem: NetworkProblem) -> np.ndarray:
         records["shape"][:, links] = shape
         for place, term in enumerate(terms):
             records["terms"][:, links, place] = term
+    records["shape"][problem.own_times] = TABLE
     return records
+
+
+def tabulate(
+    records: np.ndarray, problem: NetworkProblem, class_flow: Floats, damping: Floats
+) -> None:
+    """Centre the tables on these flows, where they are exact. `damping` adds to their slopes."""
+    flow, own = problem.link_flow(class_flow), problem.own_times
+    size = np.maximum(flow, 0.1 * (flow[flow > 0].mean() if flow.any() else 1.0))
+    added, limit = flow - problem.network.preload, problem.most_flow
+    # Toward a pole the steps shrink with the room that is left.
+    room = np.where(flow < limit, limit - flow, np.inf)
+    below = flow - BELOW[:, None, None] * added
+    below[1] = np.minimum(below[1], limit)
+    below[2] = np.minimum(below[2], limit)
+    above = flow + 1 / (1 / (ABOVE[:, None, None] * size) + 1 / room)
+    above[-1] = flow + ABOVE[-1] * size
+    flows = np.concatenate([below, [flow], above])
+    times = np.array([problem.link_time(class_flow, each) for each in flows])
+    widths = np.diff(flows, axis=0)
+    chords = ratio(np.diff(times, axis=0), widths, 0)
+    between = ratio(
+        chords[:-1] * widths[1:] + chords[1:] * widths[:-1], widths[:-1] + widths[1:], 0
+    )
+    slopes = np.concatenate([chords[:1], between, chords[-1:]])
+    slopes[MIDDLE] = np.where(flow < limit, problem.time_slope(class_flow), chords[MIDDLE])
+    table = np.concatenate(
+        [flows, times + damping * (flows - flow), np.maximum(slopes, 0) + damping]
+    )
+    records["terms"][own] = table[:, own].T
 
 
 @kernel_in_place
@@ -80,6 +116,19 @@ def refresh(link: Any) -> None:
             curvature = curvature * flow + 2 * slope
             slope = slope * flow + time
             time = time * flow + terms[degree]
+    elif link.shape == TABLE and len(terms) > KNOTS:
+        place = MIDDLE
+        while place > 0 and flow < terms[place]:
+            place -= 1
+        while place < KNOTS - 2 and flow > terms[place + 1]:
+            place += 1
+        width = terms[place + 1] - terms[place]
+        time, slope = terms[KNOTS + place], terms[2 * KNOTS + place]
+        if width > 0:
+            along = (flow - terms[place]) / width
+            time += along * (terms[KNOTS + place + 1] - time)
+            curvature = (terms[2 * KNOTS + place + 1] - slope) / width
+            slope += min(along, 1.0) * width * curvature
     link.time, link.slope = time, slope
     if link.priced:
         value = max(link.value, 0.0)

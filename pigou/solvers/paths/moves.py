@@ -11,6 +11,7 @@ from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
 from pigou.routing.compiled import index, kernel_in_place
 from pigou.solvers.paths.links import CONSTANT, refresh
+from pigou.solvers.paths.rows import Rows, begin_move, edit_cost, end_move
 
 MOST_HALVINGS = 40
 
@@ -21,6 +22,7 @@ class Vehicle(NamedTuple):
     pce: float
     charged_value: float  # of its time, in money, if it pays marginal tolls; otherwise zero
     toll_weight: float  # its time for each unit of a car equivalent's marginal toll
+    edits: Rows | None
 
 
 class Move(NamedTuple):
@@ -82,8 +84,13 @@ def plan_growth(paths: PathSet, market: int, move: Move) -> int:
 
 
 @kernel_in_place
-def measure(links: np.ndarray, vehicle: Vehicle, move: Move, size: int) -> tuple[float, float]:
-    """The flow-dependent cost of a unit of the move, and how fast that cost rises with it."""
+def measure(
+    links: np.ndarray, vehicle: Vehicle, move: Move, size: int, trips: int
+) -> tuple[float, float]:
+    """The flow-dependent cost of a unit of the move, and how fast that cost rises with it.
+
+    If the move adds trips, `trips` is their column in the edits.
+    """
     cost = slope = 0.0
     for place in range(size):
         link, weight = links[index(move.link[place])], move.weight[place]
@@ -93,7 +100,8 @@ def measure(links: np.ndarray, vehicle: Vehicle, move: Move, size: int) -> tuple
             rise += max(link.slope + vehicle.toll_weight * link.toll_slope, 0.0)
         cost += weight * time
         slope += weight * weight * rise
-    return cost, slope * vehicle.pce
+    price, stiffness = edit_cost(vehicle.edits, move, size, trips)
+    return cost + price, slope * vehicle.pce + stiffness
 
 
 @kernel_in_place
@@ -105,15 +113,16 @@ def make(
     amount: float,
     slope: float,
     margin: float,
+    trips: int,
 ) -> float:
     """Move `amount` vehicles and return the fraction of them that stayed moved.
 
     A Newton step can overshoot for ever on an S-shaped cost difference. So the move is halved
     until its cost rises no more than `margin` above what `slope` predicted.
     """
-    fraction = change = 1.0
-    rise = 0.0
-    for _ in range(MOST_HALVINGS):
+    rows, slope, fraction = begin_move(vehicle.edits, move, size, trips, amount, slope, 2 * margin)
+    change, rise = fraction, 0.0
+    for halving in range(MOST_HALVINGS):
         for place in range(size):
             link, weight = links[index(move.link[place])], move.weight[place]
             if link.shape == CONSTANT:
@@ -125,8 +134,9 @@ def make(
                 link.value += weight * change * amount * vehicle.charged_value
             refresh(link)
             rise += weight * (link.time + vehicle.toll_weight * link.toll - before)
-        if abs(rise) <= abs(slope * fraction * amount) + margin:
-            return fraction
+        if abs(rise) <= abs(slope * fraction * amount) + margin or halving == MOST_HALVINGS - 1:
+            break
         fraction /= 2
         change = -fraction
-    return 2 * fraction
+    end_move(vehicle.edits, move, size, trips, rows, fraction * amount)
+    return fraction

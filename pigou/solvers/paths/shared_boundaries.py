@@ -15,6 +15,7 @@ from pigou.routing.compiled import kernel
 from pigou.routing.value_of_time import by_falling_toll, quantile, share_below
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_switch
 from pigou.solvers.paths.pool import path_totals
+from pigou.solvers.paths.rows import NO_COLUMN
 
 MOST_STEPS = 80
 
@@ -90,7 +91,7 @@ def _move_groups(
         if extra <= 0:
             continue
         size = plan_switch(paths, dear[start], cheap[start], move)
-        slower_by, slope = measure(links, vehicle, move, size)
+        slower_by, slope = measure(links, vehicle, move, size, NO_COLUMN)
         slower_by += fixed_cost[dear[start]] - fixed_cost[cheap[start]]
         low, high = least, most
         weight = quantile(bins[first_bin[market[start]] : stop_bin[market[start]]], position[start])
@@ -113,7 +114,7 @@ def _move_groups(
             if abs(change) <= 1e-14 * weight or high - low <= 1e-14 * weight:
                 break
             weight = weight + change if low < weight + change < high else (low + high) / 2
-        fraction = make(links, vehicle, move, size, moved, slope, margin / 2 + 1e-13)
+        fraction = make(links, vehicle, move, size, moved, slope, margin / 2 + 1e-13, NO_COLUMN)
         for each in range(start, stop):
             share[dear[each]] += fraction * steps[each]
             share[cheap[each]] -= fraction * steps[each]

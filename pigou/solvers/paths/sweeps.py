@@ -4,15 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from pigou.data.arrays import Floats, Ints
+from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
 from pigou.routing.compiled import index, kernel_in_place
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
+from pigou.solvers.paths.rows import NO_COLUMN, market_column, path_price
 
 # Exponential demand is kept above this share of its potential, so that it can recover.
 LEAST_SHARE = 1e-100
+# A line is no flatter than this share of the mean cost over the potential.
+FLATTEST = 1e-6
 
 
 class Markets(NamedTuple):
@@ -26,10 +30,22 @@ class Markets(NamedTuple):
     term_slope: Floats
 
     @classmethod
-    def of(cls, demand: Demand, trips: Floats) -> "Markets":
-        inverse = demand.inverse_slopes
+    def of(cls, demand: Demand, trips: Floats, cost: Floats) -> "Markets":
+        """A rewritten curve becomes the straight line to the trips that are wanted at `cost`."""
+        inverse, potential, decay = demand.inverse_slopes, demand.potential, demand.decay
+        if demand.rewritten:
+            own, worth = demand.rewritten.markets, demand.worth(trips)
+            wanted = demand.response(trips, cost)
+            far = np.abs(wanted - trips) > 1e-6 * trips
+            chord = ratio(worth - demand.rewritten.worth(trips, wanted), wanted - trips)
+            slope = np.where(far & (wanted > 0), chord, -demand.worth_jacobian(trips).diagonal())
+            slope = np.fmax(slope, FLATTEST * ratio(np.abs(cost).mean() or 1, potential, 1))
+            kept = sparse.diags_array(1.0 * ~own) @ inverse
+            inverse = sparse.csr_array(kept + sparse.diags_array(own * slope))
+            inverse.eliminate_zeros()
+            potential, decay = np.where(own, trips + worth / slope, potential), ~own * decay
         terms = inverse.indptr.astype(np.int64), inverse.indices.astype(np.int64), inverse.data
-        return cls(trips, demand.potential, demand.decay, *terms)
+        return cls(trips, potential, decay, *terms)
 
     @classmethod
     def fixed(cls, trips: Floats) -> "Markets":
@@ -85,7 +101,7 @@ def _cheapest(
 ) -> int:
     best, least = first, np.inf
     for path in range(first, stop):
-        cost = fixed_cost[path]
+        cost = fixed_cost[path] + path_price(vehicle.edits, paths, path)
         for place in range(paths.first_link[path], paths.first_link[path + 1]):
             link = links[index(paths.links[place])]
             cost += link.time
@@ -110,14 +126,14 @@ def _switch(
     """A Newton step that evens out the costs of two paths. Returns their excess cost before it."""
     share = paths.share
     size = plan_switch(paths, one, other, move)
-    dearer_by, slope = measure(links, vehicle, move, size)
+    dearer_by, slope = measure(links, vehicle, move, size, NO_COLUMN)
     dearer_by += fixed_cost[one] - fixed_cost[other]
     available = share[one] if dearer_by > 0 else share[other]
     if dearer_by == 0 or available == 0:
         return 0.0
     gain = abs(dearer_by)
     step = -math.copysign(min(available, gain / (slope * trips)), dearer_by)
-    step *= make(links, vehicle, move, size, step * trips, slope, gain / 2)
+    step *= make(links, vehicle, move, size, step * trips, slope, gain / 2, NO_COLUMN)
     share[one] += step
     share[other] -= step
     return gain * available * trips
@@ -148,7 +164,8 @@ def adjust_trips(
         markets.potential[market],
         markets.decay[market],
     )
-    cost, slope = measure(links, vehicle, move, size)
+    column = market_column(vehicle.edits, market)
+    cost, slope = measure(links, vehicle, move, size, column)
     cost += other_cost
     if decay > 0:
         # Stepping in the logarithm keeps the trips positive.
@@ -166,6 +183,6 @@ def adjust_trips(
         off = abs(max(surplus / own, -trips))
         new = max(trips + surplus / (slope + other_slope + own), 0.0)
     if new != trips:
-        fraction = make(links, vehicle, move, size, new - trips, slope, abs(surplus) / 2)
+        fraction = make(links, vehicle, move, size, new - trips, slope, abs(surplus) / 2, column)
         markets.trips[market] = new if fraction == 1 else trips + fraction * (new - trips)
     return off

@@ -148,12 +148,11 @@ def add(name, make):
 @pytest.mark.parametrize(
     ("edit", "solver", "expected"),
     [
-        (lambda m: m.link_flow[1].fix(3), "paths", "would ignore a restriction on 'link_flow"),
-        (lambda m: m.link_balance[1].deactivate(), "ipopt", "defines the model"),
-        (lambda m: m.del_component(m.class_balance), "ipopt", "was removed"),
+        (lambda m: m.link_flow[1].fix(3), "msa", "would ignore a restriction on 'link_flow"),
+        (lambda m: m.del_component(m.link_flow), "ipopt", "'link_flow' was removed"),
         (lambda m: m.potential.deactivate(), "ipopt", "exactly one active objective"),
-        (lambda m: m.toll[1].set_value(-1), "ipopt", "not a finite number of 0 or more"),
-        (lambda m: setattr(m.link_flow[1], "domain", pyo.Integers), "highs", "formulation='link'"),
+        (lambda m: m.toll[1].set_value(-11), "ipopt", "must leave the link's cost positive"),
+        (lambda m: m.demand["a", "b"].set_value(-1), "ipopt", "not a finite number of 0 or more"),
         (
             add("odd", lambda m: pyo.Constraint(expr=m.link_flow[1] * m.link_flow[2] <= 50)),
             "highs",
@@ -181,11 +180,3 @@ def test_unsupported_edits_are_refused(edit, solver, expected):
     edit(model)
     with pytest.raises(pigou.SolverError, match=expected):
         pigou.solve(model, solver)
-
-
-def test_edits_on_single_paths_are_refused():
-    model = two_roads()
-    solved(model)
-    next(model.detour_flow.values()).fix(1)
-    with pytest.raises(pigou.EditError, match="cannot be priced"):
-        pigou.solve(model)

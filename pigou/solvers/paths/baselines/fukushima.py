@@ -13,7 +13,7 @@ from pigou.data.arrays import Floats, sums
 from pigou.data.errors import SolverError
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network.gap import relative_gap, total_cost
+from pigou.results.network.gap import relative_gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.engine import AIM, running_engine
 from pigou.solvers.paths.pool import merge
@@ -55,8 +55,7 @@ def fukushima(problem: NetworkProblem, run: Run) -> Flows:
             flows = Flows(paths.class_flow(problem, trips), trips, paths)
             choice = RouteChoice(problem, flows.class_flow)
             paths = PathSet(*merge(paths, best_paths(choice)))
-            total = total_cost(problem, flows.class_flow, choice.link_cost, choice.toll_time(flows))
-            gap = sum(relative_gap(problem, total, trips, least))
+            gap = relative_gaps(choice, trips, least, choice.toll_time(flows)).total
             run.record(gap)
             if gap <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):
                 return flows

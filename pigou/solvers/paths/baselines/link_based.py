@@ -10,7 +10,7 @@ from pigou.data.arrays import Floats
 from pigou.data.errors import SolverError
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network.gap import relative_gap, total_cost
+from pigou.results.network.gap import relative_gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.engine import AIM, Engine, running_engine
 from pigou.solvers.run import Run
@@ -60,8 +60,7 @@ def _all_or_nothing(engine: Engine, now: Flows) -> tuple[Flows, float]:
     paths = engine.each(lambda block: search(block, None))
     trips = problem.demand.response(now.trips, least)
     target = Flows(engine.load(paths, trips), trips, None, engine.toll_time(choice, paths, trips))
-    total = total_cost(problem, now.class_flow, choice.link_cost, now.toll_time)
-    return target, sum(relative_gap(problem, total, now.trips, least))
+    return target, relative_gaps(choice, now.trips, least, now.toll_time).total
 
 
 def _between(now: Flows, target: Flows, step: float) -> Flows:

@@ -1,0 +1,79 @@
+"""Network equilibrium over a stated set of paths, each with a flow that any term may use."""
+
+from collections import defaultdict
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import Model
+from pigou.models.network.demand import DemandForm, trips_in
+from pigou.models.network.keys import Keys, link_of
+from pigou.models.network.links import add_links
+from pigou.models.network.path_based import Routes, class_links
+from pigou.models.network.potential import add_markets, add_potential
+from pigou.models.network.quantities import add_quantities
+from pigou.models.network.toll_time import add_toll_time
+
+
+def build(problem: NetworkProblem, keys: Keys, routes: Routes, form: DemandForm) -> Any:
+    """Beckmann's program, whose optimum is the equilibrium over these paths."""
+    model = Model("network equilibrium, on stated paths")
+    add_links(model, problem, keys)
+    add_markets(model, problem, keys, form)
+    add_path_data(model, problem, keys, routes)
+    add_path_flows(model)
+    if not problem.is_additive:
+        add_toll_time(model, problem)
+    add_potential(model, problem, keys)
+    add_quantities(model, problem)
+    return model
+
+
+def add_path_data(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
+    links = {
+        (*keys.markets[market], number): tuple(class_links(problem, keys, market, route))
+        for market, own in enumerate(routes)
+        for number, route in enumerate(own)
+    }
+    model.paths = pyo.Set(initialize=list(links), doc="Each market's paths, numbered from 0.")
+    model.path_class_links = pyo.Param(
+        model.paths, initialize=links, within=pyo.Any, doc="The path's links, as class links."
+    )
+    model.path_links = pyo.Param(
+        model.paths,
+        initialize={
+            path: tuple(link_of(model, each) for each in own) for path, own in links.items()
+        },
+        within=pyo.Any,
+        doc="The path's links, in driving order.",
+    )
+
+    @model.Param(model.paths, within=pyo.Reals)
+    def path_length(m: Any, *path: Any) -> Any:
+        """The sum of its links' lengths."""
+        return sum(m.length[link] for link in m.path_links[path])
+
+    @model.Expression(model.paths)
+    def path_time(m: Any, *path: Any) -> Any:
+        """The sum of its links' times."""
+        return sum(m.link_time[link] for link in m.path_links[path])
+
+
+def add_path_flows(model: Any) -> None:
+    model.path_flow = pyo.Var(model.paths, within=pyo.NonNegativeReals, doc="Trips on the path.")
+    in_market, on_link = defaultdict(list), defaultdict(list)
+    for path, flow in model.path_flow.items():
+        in_market[path[:-1]].append(flow)
+        for link in model.path_class_links[path]:
+            on_link[link].append(flow)
+
+    model.path_balance = pyo.Constraint(model.markets, doc="The sum of path flows = trips.")
+    for market in model.markets:
+        model.path_balance[market] = sum(in_market[market]) == trips_in(model, market)
+
+    model.class_balance = pyo.Constraint(
+        model.class_links, doc="Class flow = the sum of the flows of the paths on the link."
+    )
+    for link in model.class_links:
+        model.class_balance[link] = model.class_flow[link] == sum(on_link[link])

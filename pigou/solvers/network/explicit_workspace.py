@@ -1,0 +1,131 @@
+"""The explicit model, and the paths that the user states for it."""
+
+from collections.abc import Mapping
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pigou.data.arrays import Floats
+from pigou.data.errors import InputError
+from pigou.data.network.flows import Flows, PathSet, Route
+from pigou.data.network.problem import NetworkProblem
+from pigou.data.tables import as_id
+from pigou.models.network import explicit
+from pigou.models.network.demand import DemandForm
+from pigou.models.network.keys import Keys
+from pigou.routing.listing import TooManyPathsError, list_paths
+from pigou.solvers.backends.values import assign, values
+from pigou.solvers.network.path_workspace import RoutedWorkspace
+
+# Of every path, which is the default, and of those that a rule asks for.
+MOST_BY_DEFAULT, MOST_BY_RULE = 5_000, 500_000
+RULES = "paths={'cheapest': 5} or paths={'detour': 0.2}"
+
+
+class ExplicitWorkspace(RoutedWorkspace):
+    """Its paths are the user's choice, so it counts as complete."""
+
+    def __init__(self, problem: NetworkProblem, form: DemandForm, paths: Any) -> None:
+        keys = Keys(problem)
+        self.routes = stated_paths(problem, keys, paths)
+        super().__init__(explicit.build(problem, keys, self.routes, form), problem, keys)
+        self.write_toll_times(range(len(self.routes)))
+        # Equal shares keep a logarithm of a path's flow finite.
+        even = self.all_paths()
+        even = even._replace(share=1 / np.diff(even.first_path)[even.market])
+        trips = problem.demand.potential * np.where(problem.demand.elastic, 0.5, 1)
+        self.load_flows(Flows(even.class_flow(problem, trips), trips, even))
+
+    def path_flows(self, market: int) -> list[Any]:
+        key = self.keys.markets[market]
+        return [self.model.path_flow[*key, number] for number in range(len(self.routes[market]))]
+
+    def read_path_flows(self, paths: PathSet, trips: Floats) -> Floats:
+        return values(self.model.path_flow.values())
+
+    def load_paths(self, flows: Flows) -> None:
+        """Flow on a path outside the set is left out."""
+        paths = flows.paths
+        assert paths is not None
+        for market, routes in enumerate(self.routes):
+            own = range(*paths.first_path[market : market + 2])
+            share = {paths.route(path): paths.share[path] for path in own}
+            for route, variable in zip(routes, self.path_flows(market), strict=True):
+                assign(variable, share.get(route, 0.0) * flows.trips[market])
+        self.load_boundaries(flows.trips)
+
+
+def stated_paths(problem: NetworkProblem, keys: Keys, paths: Any) -> list[list[Route]]:
+    if paths is not None and not isinstance(paths, Mapping):
+        raise InputError(f"paths must map OD pairs to their paths, or be a rule such as {RULES}")
+    if paths and not any(isinstance(each, str) for each in paths):
+        return _listed(problem, keys, paths)
+    rule = dict(paths or {})
+    cheapest, detour = rule.pop("cheapest", None), rule.pop("detour", inf)
+    if rule:
+        raise InputError(f"paths has no rule {next(iter(rule))!r}; use {RULES}")
+    if cheapest is not None and not (isinstance(cheapest, Integral) and int(cheapest) > 0):
+        raise InputError(f"paths: 'cheapest' must be a whole number above 0, not {cheapest!r}")
+    if not (isinstance(detour, Real) and float(detour) >= 0):
+        raise InputError(f"paths: 'detour' must be a share of 0 or more, not {detour!r}")
+    most = MOST_BY_RULE if paths else MOST_BY_DEFAULT
+    try:
+        cost = problem.link_cost(np.zeros(problem.shape))
+        return list_paths(
+            problem, cost, most, None if cheapest is None else int(cheapest), float(detour)
+        )
+    except TooManyPathsError:
+        raise InputError(
+            f"there are too many paths to list (the limit is {most:,}); ask for fewer, with {RULES}"
+        ) from None
+
+
+def _listed(problem: NetworkProblem, keys: Keys, given: Mapping[Any, Any]) -> list[list[Route]]:
+    """A key is a market, or an OD pair for all its classes and periods."""
+    zones, demand = problem.network.zone_ids.tolist(), problem.demand
+    lists = {
+        tuple(map(as_id, key)) if isinstance(key, tuple) else key: each
+        for key, each in given.items()
+    }
+    position = {link: place for place, link in enumerate(keys.link_ids)}
+    faults: list[str] = []
+    used: set[Any] = set()
+    routes = []
+    for market, key in enumerate(keys.markets):
+        by_zone = zones[demand.origin[market]], zones[demand.destination[market]]
+        names = key, (*by_zone, *key[2:]), key[:2], by_zone
+        name = next((each for each in names if each in lists), None)
+        used.update(names)
+        own: dict[Route, None] = {(): None} if key[0] == key[1] else {}
+        for path in lists.get(name, ()):
+            found = _route(problem, market, path, position)
+            if isinstance(found, str):
+                faults.append(f"paths[{name}]: {path!r} {found}")
+            elif not problem.banned[demand.vehicle_class[market], 0, list(found)].any():
+                own[found] = None
+        if not own and not faults:
+            faults.append(f"paths has no path that is open to {problem.describe_market(market)}")
+        routes.append(list(own))
+    faults += [f"paths[{name}]: no trips have this OD pair" for name in lists if name not in used]
+    if faults:
+        raise InputError(list(dict.fromkeys(faults)))
+    return routes
+
+
+def _route(
+    problem: NetworkProblem, market: int, path: Any, position: dict[Any, int]
+) -> Route | str:
+    """The positions of a path's links, or what is wrong with it."""
+    if isinstance(path, str) or not hasattr(path, "__iter__"):
+        return "is not a list of link ids"
+    if unknown := [each for each in path if as_id(each) not in position]:
+        return f"has {unknown[0]!r}, which is not a link"
+    route, graph = tuple(position[as_id(each)] for each in path), problem.network.graph
+    reached = [problem.source[market], *graph.head[list(route)]]
+    if reached[-1] != problem.demand.destination[market] or any(
+        graph.tail[link] != vertex for link, vertex in zip(route, reached, strict=False)
+    ):
+        return "does not lead, link to link, from the origin to the destination"
+    return route if len(set(reached)) == len(reached) else "visits a node twice"

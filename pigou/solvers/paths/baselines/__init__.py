@@ -1,0 +1,1 @@
+"""Older algorithms to compare with. They use the engine's searches."""
