@@ -1,5 +1,7 @@
 """The paths that a toll curve could put to use at the system optimum."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,7 @@ from pigou.data.network.attribute_toll import Curve
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.choice import RouteChoice
+from pigou.routing.optima import Optima
 
 MOST_PATHS = 2_000_000
 UNCHARGED = -1
@@ -20,7 +23,8 @@ class Eligible:
     Paths whose amounts of the attribute tie share a *level*, and so pay the same toll.
     """
 
-    def __init__(self, problem: NetworkProblem, optimum: Flows) -> None:
+    def __init__(self, problem: NetworkProblem, optimum: Flows, tick: Callable[[], None]) -> None:
+        """`tick` is called between searches, and may raise."""
         attribute_toll, demand = problem.attribute_toll, problem.demand
         assert attribute_toll is not None
         self.problem, self.trips = problem, optimum.trips
@@ -28,7 +32,7 @@ class Eligible:
         vehicles = optimum.class_flow / (optimum.trips.sum() or 1)
         time_tie = attribute_toll.tie_tolerance * (float(np.sum(vehicles * choice.link_cost)) or 1)
         amount_tie = attribute_toll.tie_tolerance * (float(np.sum(vehicles * choice.amount)) or 1)
-        self.paths = paths = _search(choice, time_tie, amount_tie)
+        self.paths = paths = _search(choice, time_tie, amount_tie, tick)
         self.market = market = paths.market
 
         money = problem.money_per_time[demand.vehicle_class]
@@ -64,12 +68,14 @@ class Eligible:
 
     def _set_targets(self, optimum: Flows, tolerance: float) -> None:
         """The flows to reproduce: by class only where it matters who takes which link."""
-        problem = self.problem
-        self.by_class = problem.system_optimum.toll_program == "nonconvex"
-        mix = np.diag(problem.pce) if self.by_class else problem.pce[:, None]
-        weigh = sparse.kron(mix, sparse.eye_array(problem.shape[1] * problem.shape[2]), "csr")
-        self.load = sparse.csr_array(self.paths.incidence(problem) @ weigh)
-        self.target = optimum.class_flow.ravel() @ weigh
+        problem, optima = self.problem, Optima(self.problem, optimum)
+        # The first of each group of classes that may trade places.
+        self.groups = np.unique(optima.group)
+        mix = problem.pce[:, None] * (optima.group[:, None] == self.groups)
+        self.weigh = sparse.kron(mix, sparse.eye_array(optima.rising.size), "csr")
+        self.load = sparse.csr_array(self.paths.incidence(problem) @ self.weigh)
+        self.target = optimum.class_flow.ravel() @ self.weigh
+        self.rising = np.tile(optima.rising.ravel(), len(self.groups))
         self.flow_tolerance = tolerance * float(self.target.sum())
 
     @property
@@ -117,11 +123,14 @@ class Eligible:
         return Curve(at[corner], toll[corner])
 
 
-def _search(choice: RouteChoice, time_tie: float, amount_tie: float) -> PathSet:
+def _search(
+    choice: RouteChoice, time_tie: float, amount_tie: float, tick: Callable[[], None]
+) -> PathSet:
     parts, count = [], 0
     for layer, origins in choice.problem.origins_by_layer:
         search = choice.search(layer)
         for markets in origins:
+            tick()
             parts.append(search.eligible(markets, time_tie, amount_tie))
             count += len(parts[-1].share)
             if count > MOST_PATHS:

@@ -1,6 +1,6 @@
 """The charges that a toll design sets, and the least costs that drivers face under them."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,29 +14,49 @@ from pigou.models.network.link_based import Origin
 def add_charges(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     charges = problem.charges
     assert charges is not None
-    names = charges.keys(bool(problem.periods))
-    model.charges = pyo.Set(initialize=names)
-    limits = zip(charges.lower.tolist(), charges.upper.tolist(), strict=True)
-    model.charge = pyo.Var(model.charges, bounds=dict(zip(names, limits, strict=True)))
-    model.levy = pyo.Expression(
-        list(keys.class_links.values()), doc="The charges that a vehicle pays on the link."
+    names, links = charges.keys(bool(problem.periods)), list(keys.class_links.values())
+    model.charges = pyo.Set(initialize=names, doc="The links or cordons that have a charge.")
+    lower, upper = (
+        dict(zip(names, each.tolist(), strict=True)) for each in (charges.lower, charges.upper)
     )
-    levy = charges.levy.tocsc()
-    for column, key in enumerate(keys.class_links.values()):
-        own = slice(*levy.indptr[column : column + 2])
-        terms = zip(levy.indices[own].tolist(), levy.data[own].tolist(), strict=True)
-        model.levy[key] = sum(times * model.charge[names[at]] for at, times in terms if times)
+    model.charge = pyo.Var(
+        model.charges,
+        bounds={name: (lower[name], upper[name]) for name in names},
+        initialize=lower,
+        doc="Money for each passage.",
+    )
+    paid: dict[Any, list[tuple[Any, float]]] = {link: [] for link in links}
+    matrix = charges.levy.tocoo()
+    for charge, link, times in zip(matrix.row, matrix.col, matrix.data.tolist(), strict=True):
+        if times:
+            paid[links[link]].append((names[charge], times))
+
+    @model.Expression(links)
+    def levy(m: Any, *link: Any) -> Any:
+        """The charges that a vehicle pays on the link."""
+        return sum(times * m.charge[name] for name, times in paid[index(*link)])
 
 
-def add_node_costs(model: Any, problem: NetworkProblem, keys: Keys, origins: list[Origin]) -> None:
-    """The least cost, in money, from each origin to each node that it may pass."""
-    heads = problem.network.graph.head
-    index = [
-        node_key(keys, origin, node)
-        for origin in origins
-        for node in np.unique(heads[list(origin.links)]).tolist()
-    ]
-    model.node_cost = pyo.Var(index, within=pyo.NonNegativeReals, initialize=0.0)
+def add_node_costs(
+    model: Any, problem: NetworkProblem, keys: Keys, origins: Sequence[Origin]
+) -> None:
+    network, heads = problem.network, problem.network.graph.head
+    for name, nodes in (("tail", network.from_node), ("head", network.to_node)):
+        ends = {link: keys.node_ids[at] for link, at in zip(keys.link_ids, nodes, strict=True)}
+        doc = f"The node at the link's {name}."
+        model.add_component(
+            name, pyo.Param(keys.link_ids, initialize=ends, within=pyo.Any, doc=doc)
+        )
+    model.node_cost = pyo.Var(
+        [
+            node_key(keys, origin, node)
+            for origin in origins
+            for node in np.unique(heads[list(origin.links)]).tolist()
+        ],
+        within=pyo.NonNegativeReals,
+        initialize=0.0,
+        doc="The least cost, in money, from an origin to a node.",
+    )
 
 
 def node_key(keys: Keys, origin: Origin, node: int) -> Any:
@@ -44,18 +64,15 @@ def node_key(keys: Keys, origin: Origin, node: int) -> Any:
     return zone, keys.node_ids[node], *layer
 
 
-def cost_rises(
-    model: Any, problem: NetworkProblem, keys: Keys, origin: Origin
-) -> Iterator[tuple[int, Any, Any]]:
-    """For each of an origin's links: its position, its index, and node cost at head - at tail."""
-    graph = problem.network.graph
-    for link, key in origin.links.items():
-        tail, head = int(graph.tail[link]), int(graph.head[link])
-        before = 0 if tail == origin.source else model.node_cost[node_key(keys, origin, tail)]
-        yield link, key, model.node_cost[node_key(keys, origin, head)] - before
+def cost_to(model: Any, origin: Any, node: Any, *layer: Any) -> Any:
+    return 0 if node == origin else model.node_cost[origin, node, *layer]
 
 
-def trip_cost(model: Any, keys: Keys, market: int) -> Any:
-    """A trip within a zone costs nothing."""
-    key = keys.markets[market]
-    return 0 if key[0] == key[1] else model.node_cost[key]
+def rise(model: Any, origin: Any, link: Any, *layer: Any) -> Any:
+    """An origin's cost to the link's head - its cost to the link's tail."""
+    head, tail = (cost_to(model, origin, end[link], *layer) for end in (model.head, model.tail))
+    return head - tail
+
+
+def index(*parts: Any) -> Any:
+    return parts if len(parts) > 1 else parts[0]

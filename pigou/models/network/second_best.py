@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.mpec import Complementarity, complements
 
 from pigou.data.network.emissions import SmoothRate
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network.charges import add_charges, add_node_costs, cost_rises, trip_cost
-from pigou.models.network.demand import add_demand, benefit, worth
+from pigou.models.network.charges import add_charges
+from pigou.models.network.conditions import add_route_choice, add_trip_choice, time_cost
+from pigou.models.network.demand import add_demand, benefit
 from pigou.models.network.keys import Keys
-from pigou.models.network.link_based import add_origin_flows, origins
+from pigou.models.network.link_based import add_origin_flows
 from pigou.models.network.links import add_links
 
 
@@ -24,50 +24,15 @@ def build(problem: NetworkProblem, keys: Keys) -> Any:
     add_demand(model, problem, keys, "variable")
     add_origin_flows(model, problem, keys)
     add_charges(model, problem, keys)
+    model.link_toll = pyo.Expression(
+        model.class_links, rule=lambda m, *link: m.toll[link] + m.levy[link]
+    )
     add_route_choice(model, problem, keys)
     add_trip_choice(model, problem, keys)
     add_accounts(model, problem, keys)
     aim = model.component(problem.charges.objective)
     model.aim = pyo.Objective(expr=aim, sense=pyo.maximize)
     return model
-
-
-def add_route_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
-    starts = list(origins(problem, keys))
-    add_node_costs(model, problem, keys, starts)
-    model.excess_cost = pyo.Var(model.origin_links, within=pyo.NonNegativeReals, initialize=0.0)
-    model.link_excess = pyo.Constraint(
-        model.origin_links, doc="Excess cost = the link's cost and tolls - the rise in node cost."
-    )
-    for origin in starts:
-        for link, key, rise in cost_rises(model, problem, keys, origin):
-            at = origin.vehicle_class, origin.period, link
-            own = keys.class_links[at]
-            cost = _time_cost(model, problem, keys, at) + model.toll[own] + model.levy[own]
-            model.link_excess[key] = model.excess_cost[key] == cost - rise
-
-    model.cheapest = Complementarity(
-        model.origin_links,
-        rule=lambda m, *key: complements(m.origin_flow[key] >= 0, m.excess_cost[key] >= 0),
-        doc="A link has an origin's flow, or an excess cost, but not both.",
-    )
-
-
-def add_trip_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
-    model.shortfall = pyo.Var(model.elastic_markets, within=pyo.NonNegativeReals, initialize=0.0)
-    model.trip_shortfall = pyo.Constraint(
-        model.elastic_markets, doc="Shortfall = a trip's cost - the worth of the last trip."
-    )
-    for market in np.flatnonzero(problem.demand.elastic).tolist():
-        key, money = keys.markets[market], _money(problem, market)
-        lacking = trip_cost(model, keys, market) - money * worth(model, problem, keys, market)
-        model.trip_shortfall[key] = model.shortfall[key] == lacking
-
-    model.worthwhile = Complementarity(
-        model.elastic_markets,
-        rule=lambda m, *key: complements(m.trips[key] >= 0, m.shortfall[key] >= 0),
-        doc="A market has trips, or a shortfall, but not both.",
-    )
 
 
 def add_accounts(model: Any, problem: NetworkProblem, keys: Keys) -> None:
@@ -77,7 +42,7 @@ def add_accounts(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     @model.Expression()
     def revenue(m: Any) -> Any:
         """The sum of class flow x (standing toll + levy)."""
-        return sum(m.class_flow[key] * (m.toll[key] + m.levy[key]) for key in m.class_links)
+        return sum(m.class_flow[key] * m.link_toll[key] for key in m.class_links)
 
     @model.Expression()
     def emission_cost(m: Any) -> Any:
@@ -105,17 +70,10 @@ def add_accounts(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         elastic = np.flatnonzero(problem.demand.elastic).tolist()
         gained = sum(_money(problem, at) * benefit(m, problem, keys, at) for at in elastic)
         spent = sum(
-            m.class_flow[key] * _time_cost(m, problem, keys, at)
+            m.class_flow[key] * time_cost(m, problem, keys, at)
             for at, key in keys.class_links.items()
         )
         return gained - spent - m.emission_cost
-
-
-def _time_cost(model: Any, problem: NetworkProblem, keys: Keys, at: tuple[int, int, int]) -> Any:
-    number, period, link = at
-    distance = problem.network.distance_factor * float(problem.network.length[link])
-    time = model.link_time[keys.links[period, link]]
-    return problem.classes[number].money_per_time * (time + distance)
 
 
 def _money(problem: NetworkProblem, market: int) -> float:

@@ -1,9 +1,11 @@
 """Whether a toll curve on a trip's attribute can bring about the system optimum.
 
 Each model looks for path flows as near as can be to the optimum's link flows, on paths that are
-cheapest under some rising curve. They differ in how they say "cheapest".
+cheapest under some rising curve. They differ in how they say "cheapest". Costs are those at the
+optimum, in money.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -11,34 +13,20 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from pigou.data.arrays import Mask
+from pigou.models.network.charges import index
 from pigou.models.network.keys import Keys
 from pigou.routing.eligible import UNCHARGED, Eligible
 
 
 def build(eligible: Eligible, keys: Keys, formulation: str) -> Any:
     model = pyo.ConcreteModel(f"toll curve, {formulation}")
-    model.levels = pyo.Set(initialize=range(len(eligible.low)))
-    model.amount = pyo.Param(model.levels, initialize=dict(enumerate(eligible.low.tolist())))
     # Where tolls are known beforehand, so are the cheapest paths.
     known = (eligible.level == UNCHARGED) | (formulation == "lp")
     cheapest = np.abs(eligible.excess_costs(eligible.least_tolls)[0]) <= eligible.tie
-    paths = path_keys(eligible, keys)
-    add_flows(model, eligible, keys, paths, cheapest | ~known)
-    if formulation == "lp":
-        tolls = dict(enumerate(eligible.least_tolls.tolist()))
-        model.toll = pyo.Param(model.levels, initialize=tolls)
-    else:
-        add_tolls(model, eligible, keys, paths)
-        if formulation == "lpcc":
-            add_complementarity(model)
-        else:
-            add_choices(model, eligible, keys)
-
-    if formulation == "least_revenue":
-        model.exact = pyo.Constraint(expr=model.shortfall <= eligible.flow_tolerance)
-        model.least_revenue = pyo.Objective(expr=model.revenue)
-    else:
-        model.least_deviation = pyo.Objective(expr=model.shortfall)
+    add_paths(model, eligible, keys, cheapest | ~known)
+    add_flows(model, eligible, keys)
+    for block in BLOCKS[formulation]:
+        block(model, eligible)
     return model
 
 
@@ -50,38 +38,66 @@ def path_keys(eligible: Eligible, keys: Keys) -> list[Any]:
     ]
 
 
-def add_flows(model: Any, eligible: Eligible, keys: Keys, paths: list[Any], usable: Mask) -> None:
-    width, elastic = len(keys.markets[0]), eligible.problem.demand.elastic
-    links = list((keys.class_links if eligible.by_class else keys.links).values())
-    model.markets, model.links = pyo.Set(initialize=keys.markets), pyo.Set(initialize=links)
-    model.paths = pyo.Set(dimen=width + 1, initialize=[paths[at] for at in np.flatnonzero(usable)])
-    model.elastic_markets = pyo.Set(
-        dimen=width, initialize=[keys.markets[at] for at in np.flatnonzero(elastic)]
-    )
-    model.path_flow = pyo.Var(model.paths, within=pyo.NonNegativeReals)
-    model.unserved = pyo.Var(model.elastic_markets, within=pyo.NonNegativeReals)
-    model.above = pyo.Var(model.links, within=pyo.NonNegativeReals)
-    model.below = pyo.Var(model.links, within=pyo.NonNegativeReals)
+def link_keys(eligible: Eligible, keys: Keys) -> list[Any]:
+    """Where classes value time differently, each group has the name of its first class."""
+    if len(eligible.groups) == 1:
+        return list(keys.links.values())
+    return [key for at, key in keys.class_links.items() if at[0] in eligible.groups]
 
-    model.demand = pyo.Constraint(
-        model.markets, doc="Path flows + elastic trips that no path serves = optimal trips."
-    )
-    for market, key in enumerate(keys.markets):
-        own = range(*eligible.paths.first_path[market : market + 2])
-        flow = sum(model.path_flow[paths[at]] for at in own if usable[at])
-        unserved = model.unserved[key] if elastic[market] else 0
-        model.demand[key] = flow + unserved == float(eligible.trips[market])
 
-    model.link_balance = pyo.Constraint(
-        model.links, doc="Path flows on the link - its optimal flow = above - below."
-    )
-    load = eligible.load.tocsc()
-    for link, key in enumerate(links):
-        own_load = slice(*load.indptr[link : link + 2])
-        users = zip(load.indices[own_load].tolist(), load.data[own_load].tolist(), strict=True)
-        flow = sum(pce * model.path_flow[paths[at]] for at, pce in users if usable[at])
-        target = float(eligible.target[link])
-        model.link_balance[key] = flow - target == model.above[key] - model.below[key]
+def add_paths(model: Any, eligible: Eligible, keys: Keys, usable: Mask) -> None:
+    paths, width = path_keys(eligible, keys), len(keys.markets[0])
+    charged, elastic = usable & (eligible.level != UNCHARGED), eligible.problem.demand.elastic
+
+    def members(names: list[Any], mask: Mask, dimen: int, doc: str) -> Any:
+        return pyo.Set(dimen=dimen, initialize=[names[at] for at in np.flatnonzero(mask)], doc=doc)
+
+    def data(over: Any, values: Any, doc: str) -> Any:
+        return pyo.Param(over, initialize=dict(zip(over, values.tolist(), strict=True)), doc=doc)
+
+    model.levels = pyo.Set(initialize=range(len(eligible.low)), doc="Amounts, in rising order.")
+    model.markets = pyo.Set(initialize=keys.markets, doc="OD pairs, by period and class.")
+    model.links = pyo.Set(initialize=link_keys(eligible, keys), doc="Flows to reproduce.")
+    model.elastic_markets = members(keys.markets, elastic, width, "Those with elastic demand.")
+    model.paths = members(paths, usable, width + 1, "Each market's eligible paths, by number.")
+    model.charged_paths = members(paths, charged, width + 1, "Those of the markets that pay.")
+    model.amount = data(model.levels, eligible.low, "The level's amount of the attribute.")
+    model.level = data(model.charged_paths, eligible.level[charged], "The path's level.")
+    model.cost = data(model.paths, eligible.cost[usable], "The path's cost without the toll.")
+    model.optimal_trips = data(model.markets, eligible.trips, "Trips at the optimum.")
+    model.optimal_flow = data(model.links, eligible.target, "Car equivalents at the optimum.")
+
+
+def add_flows(model: Any, eligible: Eligible, keys: Keys) -> None:
+    paths, links = path_keys(eligible, keys), list(model.links)
+    serving, crossing = defaultdict(list), defaultdict(list)
+    for path in model.paths:
+        serving[path[:-1]].append(path)
+    load = eligible.load.tocoo()
+    for path, link, pce in zip(load.row, load.col, load.data.tolist(), strict=True):
+        if pce and paths[path] in model.paths:
+            crossing[links[link]].append((paths[path], pce))
+
+    def flows(over: Any, doc: str) -> Any:
+        return pyo.Var(over, within=pyo.NonNegativeReals, initialize=0.0, doc=doc)
+
+    model.path_flow = flows(model.paths, "Vehicles on the path.")
+    model.unserved = flows(model.elastic_markets, "Optimal trips that no cheapest path serves.")
+    model.above = flows(model.links, "Flow above the optimum's.")
+    model.below = flows(model.links, "Flow below the optimum's.")
+
+    @model.Constraint(model.markets)
+    def demand(m: Any, *market: Any) -> Any:
+        """Path flows + elastic trips that no path serves = optimal trips."""
+        unserved = m.unserved[market] if market in m.elastic_markets else 0
+        made = sum(m.path_flow[path] for path in serving[market])
+        return made + unserved == m.optimal_trips[market]
+
+    @model.Constraint(model.links)
+    def link_balance(m: Any, *link: Any) -> Any:
+        """Path flows on the link - its optimal flow = above - below."""
+        flow = sum(pce * m.path_flow[path] for path, pce in crossing[index(*link)])
+        return flow - m.optimal_flow[link] == m.above[link] - m.below[link]
 
     @model.Expression()
     def deviation(m: Any) -> Any:
@@ -93,38 +109,64 @@ def add_flows(model: Any, eligible: Eligible, keys: Keys, paths: list[Any], usab
         """Deviation + elastic trips that are wrongly made or wrongly left out."""
         return m.deviation + sum(m.unserved.values()) + eligible.undeterred
 
+    rising = [links[at] for at in np.flatnonzero(eligible.rising)]
+    wasteful = [paths[at] for at in np.flatnonzero(~eligible.optimal) if paths[at] in model.paths]
 
-def add_tolls(model: Any, eligible: Eligible, keys: Keys, paths: list[Any]) -> None:
-    charged = np.flatnonzero(eligible.level != UNCHARGED).tolist()
-    model.charged_paths = pyo.Set(dimen=model.paths.dimen, initialize=[paths[at] for at in charged])
-    model.toll = pyo.Var(model.levels, within=pyo.NonNegativeReals)
-    model.trip_cost = pyo.Var(model.markets)
-    model.excess_cost = pyo.Var(model.charged_paths, within=pyo.NonNegativeReals)
-    for market in np.flatnonzero(eligible.problem.demand.elastic):
-        model.trip_cost[keys.markets[market]].fix(float(eligible.worth[market]))
+    @model.Expression()
+    def waste(m: Any) -> Any:
+        """The shortfall where time rises with flow + flow on paths of excess marginal cost."""
+        off = sum(m.above[link] + m.below[link] for link in rising)
+        astray = sum(m.path_flow[path] for path in wasteful)
+        return off + astray + sum(m.unserved.values()) + eligible.undeterred
+
+
+def add_least_tolls(model: Any, eligible: Eligible) -> None:
+    model.toll = pyo.Param(
+        model.levels,
+        initialize=dict(enumerate(eligible.least_tolls.tolist())),
+        doc="The least curve under which no market wants more trips.",
+    )
+
+    @model.Expression()
+    def revenue(m: Any) -> Any:
+        """The sum of path flow x toll."""
+        return sum(m.toll[m.level[path]] * m.path_flow[path] for path in m.charged_paths)
+
+
+def add_tolls(model: Any, eligible: Eligible) -> None:
+    money = {"within": pyo.NonNegativeReals, "initialize": 0.0}
+    model.toll = pyo.Var(model.levels, **money, doc="The toll on a trip at this level.")
+    model.excess_cost = pyo.Var(model.charged_paths, **money, doc="What taking the path loses.")
+    model.trip_cost = pyo.Var(
+        model.markets, doc="The least cost; if elastic, the last trip's worth."
+    )
+    for market, worth in zip(model.markets, eligible.worth.tolist(), strict=True):
+        if market in model.elastic_markets:
+            model.trip_cost[market].fix(worth)
 
     @model.Constraint(model.levels)
     def rising(m: Any, level: int) -> Any:
         """The toll on a level >= the toll on the one before."""
         return m.toll[level] >= m.toll[level - 1] if level else pyo.Constraint.Skip
 
-    model.path_cost = pyo.Constraint(
-        model.charged_paths, doc="Excess cost = the path's cost + its toll - the trip's cost."
-    )
-    for at in charged:
-        key = paths[at]
-        cost = float(eligible.cost[at]) + model.toll[int(eligible.level[at])]
-        model.path_cost[key] = model.excess_cost[key] == cost - model.trip_cost[key[:-1]]
+    @model.Constraint(model.charged_paths)
+    def path_cost(m: Any, *path: Any) -> Any:
+        """Excess cost = the path's cost + its toll - the trip's cost."""
+        return m.excess_cost[path] == m.cost[path] + m.toll[m.level[path]] - m.trip_cost[path[:-1]]
 
     @model.Expression()
     def revenue(m: Any) -> Any:
         """What charged trips cost, less what their paths cost without the toll."""
-        markets = np.unique(eligible.market[charged])
-        borne = sum(float(eligible.trips[at]) * m.trip_cost[keys.markets[at]] for at in markets)
-        return borne - sum(float(eligible.cost[at]) * m.path_flow[paths[at]] for at in charged)
+        charged = dict.fromkeys(path[:-1] for path in m.charged_paths)
+        borne = sum(
+            (m.optimal_trips[market] - (m.unserved[market] if market in m.elastic_markets else 0))
+            * m.trip_cost[market]
+            for market in charged
+        )
+        return borne - sum(m.cost[path] * m.path_flow[path] for path in m.charged_paths)
 
 
-def add_complementarity(model: Any) -> None:
+def add_complementarity(model: Any, eligible: Eligible) -> None:
     model.cheapest = Complementarity(
         model.charged_paths,
         rule=lambda m, *path: complements(m.path_flow[path] >= 0, m.excess_cost[path] >= 0),
@@ -132,17 +174,38 @@ def add_complementarity(model: Any) -> None:
     )
 
 
-def add_choices(model: Any, eligible: Eligible, keys: Keys) -> None:
-    trips, big_m = dict(zip(keys.markets, eligible.trips.tolist(), strict=True)), eligible.big_m
-    model.unused = pyo.Var(model.charged_paths, within=pyo.Binary)
-    model.tie = pyo.Param(mutable=True, initialize=eligible.tie)
+def add_choices(model: Any, eligible: Eligible) -> None:
+    model.unused = pyo.Var(model.charged_paths, within=pyo.Binary, doc="Whether the path is empty.")
+    model.tie = pyo.Param(mutable=True, initialize=eligible.tie, doc="Costs this close are equal.")
+    model.reach = pyo.Param(
+        mutable=True, initialize=eligible.big_m, doc="No curve needs a greater excess cost."
+    )
 
     @model.Constraint(model.charged_paths)
     def flow_if_used(m: Any, *path: Any) -> Any:
         """Path flow <= trips x (1 - unused)."""
-        return m.path_flow[path] <= trips[path[:-1]] * (1 - m.unused[path])
+        return m.path_flow[path] <= m.optimal_trips[path[:-1]] * (1 - m.unused[path])
 
     @model.Constraint(model.charged_paths)
     def cheapest_if_used(m: Any, *path: Any) -> Any:
-        """Excess cost <= a tie + big M x unused."""
-        return m.excess_cost[path] <= m.tie + big_m * m.unused[path]
+        """Excess cost <= a tie + reach x unused."""
+        return m.excess_cost[path] <= m.tie + m.reach * m.unused[path]
+
+
+def add_least_deviation(model: Any, eligible: Eligible) -> None:
+    model.least_deviation = pyo.Objective(expr=model.shortfall, doc="The shortfall.")
+
+
+def add_least_revenue(model: Any, eligible: Eligible) -> None:
+    model.exact = pyo.Constraint(
+        expr=model.waste <= eligible.flow_tolerance, doc="The flows are an optimum."
+    )
+    model.least_revenue = pyo.Objective(expr=model.revenue, doc="What the curve raises.")
+
+
+BLOCKS = {
+    "lp": (add_least_tolls, add_least_deviation),
+    "milp": (add_tolls, add_choices, add_least_deviation),
+    "lpcc": (add_tolls, add_complementarity, add_least_deviation),
+    "least_revenue": (add_tolls, add_choices, add_least_revenue),
+}

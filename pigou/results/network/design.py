@@ -54,7 +54,7 @@ class DesignResult(NetworkResult):
             "gain_share": float(ratio(own - base, possible)),
             **after,
         }
-        self.__dict__.update(design.tables)
+        self._keep(design.tables)
         self.table_names += (*design.tables, "missed_links")
 
     @cached_property
@@ -68,7 +68,9 @@ class DesignResult(NetworkResult):
     @cached_property
     def missed_links(self) -> pd.DataFrame:
         """The links whose flow is not the optimum's, the furthest off first."""
-        links = self.links[["link_id", "from_node", "to_node", "period", "flow", "optimal_flow"]]
+        links = self._as_solved.links[
+            ["link_id", "from_node", "to_node", "period", "flow", "optimal_flow"]
+        ]
         links = links.assign(difference=links["flow"] - links["optimal_flow"])
         missed = links[np.abs(links["difference"]) > MISSED * links["optimal_flow"].mean()]
         return missed.sort_values("difference", key=abs, ascending=False, ignore_index=True)

@@ -1,4 +1,6 @@
-"""A quick search for a toll curve with a small deviation, to start the exact models from."""
+"""Quick searches for a toll curve with a small deviation."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -12,22 +14,43 @@ from pigou.solvers.run import Run
 PATIENCE_PER_LEVEL = 60
 
 
-def flows_under(eligible: Eligible, tolls: Floats) -> tuple[float, Floats]:
-    """The least deviation on the paths that are cheapest under a curve, and its path flows."""
+def flows_under(eligible: Eligible, tolls: Floats, run: Run) -> Floats:
+    """The path flows with the least deviation, on the paths that are cheapest under a curve."""
     usable = np.flatnonzero(np.abs(eligible.excess_costs(tolls)[0]) <= eligible.tie)
     served, row = np.unique(eligible.market[usable], return_inverse=True)
     links = sparse.eye_array(len(eligible.target))
     demand = sparse.csr_array(
         (np.ones(len(usable)), (row, np.arange(len(usable)))), shape=(len(served), len(usable))
     )
+    unit = float(eligible.trips.mean()) or 1.0
     found = linprog(
         np.append(np.zeros(len(usable)), np.ones(2 * links.shape[0])),
         A_eq=sparse.block_array([[eligible.load[usable].T, -links, links], [demand, None, None]]),
-        b_eq=np.append(eligible.target, eligible.trips[served]),
+        b_eq=np.append(eligible.target, eligible.trips[served]) / unit,
+        options={"time_limit": run.seconds_left / 2, "primal_feasibility_tolerance": 1e-10},
     )
     flow = np.zeros(len(eligible.market))
-    flow[usable] = found.x[: len(usable)]
-    return float(found.fun), flow
+    even = (eligible.trips[served] / np.bincount(row))[row]
+    flow[usable] = even if found.status else unit * found.x[: len(usable)]
+    return flow
+
+
+def best_share(miss: Callable[[float], float], run: Run) -> float:
+    """The multiple of a curve that misses the least; of equals, the smallest.
+
+    The models hold costs at the optimum's, so they overstate how far a toll moves drivers.
+    """
+    tried = {0.0: miss(0.0)}
+
+    def best() -> float:
+        return min(tried, key=lambda share: (tried[share], share))
+
+    for step in (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32):
+        around = np.arange(0, 1 + step, step) if step >= 1 / 4 else best() + np.array([-step, step])
+        for share in around.tolist():
+            if share > 0 and share not in tried and run.seconds_left:
+                tried[share] = miss(share)
+    return best() if np.isfinite(tried[best()]) else 1.0
 
 
 def search_tolls(eligible: Eligible, run: Run, seconds: float) -> Floats:

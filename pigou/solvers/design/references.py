@@ -1,7 +1,7 @@
 """The equilibria that a design is made from, checked by and measured against."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,20 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design
 from pigou.results.network.measures import Measures
 from pigou.results.network.result import Answer
+from pigou.solvers.design.back_end import no_time_for, out_of_time
 from pigou.solvers.paths.gradient_projection import gradient_projection
-from pigou.solvers.run import BackEnd, Run
+from pigou.solvers.run import Run
 
 # A design that reproduces the optimum needs it far more exactly than the tolerance on ties.
 EXACT, EXACT_ENOUGH = 1e-14, 1e-11
-ROUGH_OPTIMUM = "the system optimum could not be found exactly enough to design tolls on"
-# A back end gets this share of the time left, and the rest is for checking its tolls.
-SEARCH_SHARE = 0.85
 # Tolls reproduce the optimum if they come within this share of its travel costs.
 REPRODUCED = 1e-6
+MISSES = "misses the optimum"
+LOCAL = "the system optimum is local: the classes' values of time per car equivalent differ"
+
+
+Fault = Callable[[Flows], str | None]
+Designed = Callable[[], Flows] | None
 
 
 def equilibrium(
@@ -32,13 +36,32 @@ def equilibrium(
     return gradient_projection(problem, inner), inner.history[-1][1]
 
 
-def call_back_end(
-    model: Any, back_end: BackEnd, run: Run, seconds: float = inf
-) -> tuple[str, float]:
-    """The back end's outcome, and the least that a non-negative objective can be."""
-    limit = min(seconds, SEARCH_SHARE * run.seconds_left)
-    inner = run.inner("model", run.gap, options=run.options, time_limit=limit)
-    return back_end(model, inner), max(inner.bound or 0.0, 0.0)
+def checked_equilibrium(
+    problem: NetworkProblem,
+    start: Flows | None,
+    gap: float,
+    run: Run,
+    fault: Fault,
+    designed: Designed,
+) -> tuple[Flows, str | None]:
+    """The equilibrium that drivers reach under a design, and what is wrong with it.
+
+    If it has a `fault`, the one that they reach from the `designed` flows may have none.
+    """
+    flows, gap = equilibrium(problem, run, min(run.gap, gap), start)
+    wrong = fault(flows)
+    if wrong and designed and run.seconds_left:
+        other, other_gap = equilibrium(problem, run, run.gap, designed())
+        if other_gap <= run.gap and not fault(other):
+            run.note(
+                "warning: the design allows more than one equilibrium, and one that drivers "
+                f"may reach instead {wrong}"
+            )
+            flows, gap, wrong = other, other_gap, None
+    run.record(gap)
+    if wrong and not run.seconds_left:
+        return flows, out_of_time(run)
+    return flows, wrong and f"the equilibrium under the design {wrong}"
 
 
 class References:
@@ -50,11 +73,23 @@ class References:
         self.optimum, reached = equilibrium(problem.system_optimum, run, gap, self.untolled)
         self.exact = reached <= EXACT_ENOUGH
 
-    def check(self, charged: NetworkProblem, run: Run) -> Flows:
-        """The equilibrium that drivers reach from the untolled one."""
-        flows, gap = equilibrium(charged, run, min(run.gap, self.gap), self.untolled)
-        run.record(gap)
-        return flows
+    @property
+    def local(self) -> bool:
+        return self.problem.system_optimum.toll_program == "nonconvex"
+
+    def unusable(self, rows: float, run: Run) -> str | None:
+        """Why a design with this many rows cannot be made on this optimum now, if that is so."""
+        if reason := no_time_for(rows, run):
+            return reason
+        if not self.exact:
+            return "the system optimum could not be found exactly enough to design tolls on"
+        return None
+
+    def check(
+        self, charged: NetworkProblem, run: Run, fault: Fault, designed: Designed = None
+    ) -> tuple[Flows, str | None]:
+        """`checked_equilibrium`, as drivers reach it from the untolled one."""
+        return checked_equilibrium(charged, self.untolled, self.gap, run, fault, designed)
 
     def reproduced_by(self, flows: Flows) -> bool:
         ours, best = (Measures(self.problem.undesigned, each) for each in (flows, self.optimum))
@@ -78,17 +113,9 @@ class References:
         prices = charges.emission_prices
         return self.result(answer, run, figures, tables=tables, emission_prices=prices)
 
-    def result(
-        self,
-        answer: Answer,
-        run: Run,
-        figures: dict[str, Any],
-        **more: Any,
-    ) -> Design:
-        if self.problem.system_optimum.toll_program == "nonconvex":
-            run.notes.append(
-                "the system optimum is local: the classes' values of time per car equivalent differ"
-            )
-        if answer.objective is None:
-            answer = replace(answer, objective=np.nan)
+    def result(self, answer: Answer, run: Run, figures: dict[str, Any], **more: Any) -> Design:
+        if self.local:
+            run.note(LOCAL)
+        objective = np.nan if answer.objective is None else answer.objective
+        answer = replace(answer, objective=objective, unproven=bool(answer.stopped))
         return Design(answer, self.untolled, self.optimum, figures, **more)

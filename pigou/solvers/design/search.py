@@ -11,7 +11,8 @@ from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.measures import Measures
 from pigou.routing.choice import RouteChoice
-from pigou.solvers.design.references import SEARCH_SHARE, References, equilibrium
+from pigou.solvers.design.back_end import SEARCH_SHARE, out_of_time
+from pigou.solvers.design.references import References, equilibrium
 from pigou.solvers.design.sensitivity import aim_and_gradient
 from pigou.solvers.run import OutOfTimeError, Run
 
@@ -32,15 +33,15 @@ class SearchSpace:
 
     def __init__(self, references: References) -> None:
         problem, optimum = references.problem, references.optimum
+        assert problem.charges is not None
         self.charges = charges = problem.charges
-        assert charges is not None
         money = problem.money_per_time[problem.demand.vehicle_class]
         social = money * RouteChoice(problem.system_optimum, optimum.class_flow).least_costs()
         self.trip_cost = float(np.average(social, weights=problem.demand.potential)) or 1.0
         self.total_cost = self.trip_cost * float(problem.demand.potential.sum())
         self.lower = charges.lower
-        open_ended = np.isinf(charges.upper)
-        self.upper = np.where(open_ended, self.lower + REACH * social.max(), charges.upper)
+        self.reach = REACH * float(social.max())
+        self.upper = np.where(np.isinf(charges.upper), self.lower + self.reach, charges.upper)
 
         marginal = problem.system_optimum.marginal_toll(optimum.class_flow).ravel()
         vehicles = optimum.class_flow.ravel() + 1e-9
@@ -48,7 +49,6 @@ class SearchSpace:
 
     def starts(self) -> Floats:
         """Low charges, the marginal tolls, then points spread up to the cost of a mean trip."""
-        assert self.charges is not None
         room = np.minimum(self.upper - self.lower, self.trip_cost)
         sample = qmc.Halton(len(room), seed=0).random(self.charges.starts) ** 2
         points = np.vstack([self.lower + 1e-3 * room, self.marginal, self.lower + sample * room])
@@ -94,7 +94,7 @@ def search_charges(references: References, run: Run) -> tuple[Floats, str | None
         if precise and len(bounds) <= FEW_CHARGES and abs(slope).max() > 100 * gtol:
             _follow_ridge(lambda scaled: loss(scaled)[0], best / size, bounds)
     except OutOfTimeError:
-        return best, run.limit_reached or f"the time limit of {run.time_limit:g} s was reached"
+        return best, run.limit_reached or out_of_time(run)
     settled = top.nit < MOST_STEPS
     return best, None if settled else f"the search was still climbing after {MOST_STEPS} steps"
 

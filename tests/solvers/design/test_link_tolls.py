@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import pigou
 from pigou.solvers.design.sensitivity import aim_and_gradient
 from tests.problems import MARGINAL, random_mixed_problem, seeds, solved
+from tests.solvers.design.helpers import exported_optimum, two_classes
 
 SCHEMES = ("min_revenue", "min_max", "min_booths")
 OPTIMUM = 2253.918
@@ -149,3 +150,85 @@ def test_the_gradient_matches_finite_differences(seed, objective):
 
     difference = (at(1e-5)[0] - at(-1e-5)[0]) / 2e-5
     assert at(0)[1] @ direction == pytest.approx(difference, rel=2e-3, abs=1e-2)
+
+
+@pytest.mark.parametrize("payer", ["car", "van"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_first_best_when_one_class_pays(scheme, payer):
+    """The optimum has 700/11 on link 1. Vans can make room for the cars, but not the reverse."""
+    result = pigou.solve(two_classes(scheme=scheme, classes=[payer]))
+    assert result.summary["status"] == ("converged" if payer == "van" else "infeasible")
+    if payer == "van":
+        assert result.links["flow"].tolist() == pytest.approx([700 / 11, 1500 / 11])
+        assert result.charges["charge"].tolist() == pytest.approx([5, 0])
+        assert result.summary["revenue"] == pytest.approx(5 * (700 / 11 - 40))
+
+
+def test_no_tolls_for_a_local_optimum_is_no_proof():
+    problem = two_classes(scheme="min_revenue", links=[2])
+    summary = pigou.solve(pigou.vary(problem, {"classes.van.value_of_time": 90})).summary
+    assert (summary["status"], "only local" in summary["message"]) == ("not_converged", True)
+
+
+def test_too_few_booths_are_proven_too_few():
+    model = pigou.build(nine_node("min_booths"))
+    model.loose = pyo.Constraint(expr=model.charge[1] <= 100)
+    model.few = pyo.Constraint(expr=sum(model.booth.values()) <= 2)
+    summary = pigou.solve(model).summary
+    assert (summary["status"], summary["conflicts"]) == ("infeasible", ["few"])
+
+
+@pytest.mark.parametrize("scheme", ["min_booths", "second_best"])
+def test_an_edit_may_ask_for_more_than_our_own_bound(scheme):
+    model = pigou.build(two_classes(scheme=scheme))
+    model.floor = pyo.Constraint(expr=model.charge[2] >= 500)
+    charges = solved(model, gap=1e-8).charges["charge"]
+    assert (charges[1] >= 500 - 1e-6, charges[0] - charges[1]) == (True, pytest.approx(5, abs=1e-3))
+
+
+def test_an_edit_holds_on_the_equilibrium_that_is_returned():
+    model = pigou.build(two_classes(scheme="second_best", links=[1]))
+    model.cap = pyo.Constraint(expr=model.class_flow[1, "van"] <= 25)
+    result = solved(model, gap=1e-8)
+    assert result.class_links.set_index(["link_id", "class"])["vehicles"][1, "van"] <= 25.0001
+    assert "more than one equilibrium" in " ".join(result.summary["notes"])
+
+
+def test_second_best_is_infeasible_only_with_a_proof():
+    model = pigou.build(two_classes(scheme="second_best", links=[1]))
+    model.floor = pyo.Constraint(expr=model.link_flow[1] >= 150)  # a toll only takes flow away
+    summary = pigou.solve(model).summary
+    assert (summary["status"], summary["conflicts"]) == ("infeasible", ["floor"])
+    model = pigou.build(nine_node("second_best", links=[11, 12], starts=1))
+    model.target = pyo.Constraint(expr=model.welfare >= 0)
+    assert pigou.solve(model).summary["status"] != "converged"
+
+
+def test_the_dual_of_an_edit_is_the_rise_in_the_aim():
+    def with_cap(cap):
+        model = pigou.build(two_classes(scheme="second_best", links=[1], starts=1))
+        model.cap = pyo.Constraint(expr=model.charge[1] <= cap)
+        return solved(model, gap=1e-8).summary["objective"], model.dual[model.cap]
+
+    (low, _), (_, dual), (high, _) = map(with_cap, (1.9, 2, 2.1))
+    assert dual == pytest.approx((high - low) / 0.2, rel=1e-4)
+
+
+@pytest.mark.parametrize("claim", ["solved", "infeasible"])
+@pytest.mark.parametrize("scheme", [*SCHEMES, "second_best", "attribute"])
+def test_an_idle_back_end_earns_no_verdict(scheme, claim):
+    pigou.register_solver("idle", takes="model")(lambda model, run: claim)
+    problem = pigou.example("distance-toll") if scheme == "attribute" else nine_node(scheme)
+    assert pigou.solve(problem, "idle").summary["status"] == "not_converged"
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected"),
+    [
+        (lambda: nine_node("min_revenue"), 887.572),
+        (lambda: nine_node("min_booths"), 5),
+        (lambda: two_classes(scheme="min_revenue", classes=["van"]), 5 * (700 / 11 - 40)),
+    ],
+)
+def test_an_exported_model_solves_to_the_same_design(problem, expected, tmp_path):
+    assert exported_optimum(problem(), tmp_path) == pytest.approx(expected, abs=5e-4)

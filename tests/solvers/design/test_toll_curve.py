@@ -19,6 +19,7 @@ from tests.problems import (
     simple_paths,
     solved,
 )
+from tests.solvers.design.helpers import exported_optimum
 
 BY_LENGTH = {"scheme": "attribute", "attribute": "length"}
 
@@ -120,13 +121,13 @@ def exhaustive(problem, links):
     return least, revenue
 
 
-def test_the_milp_matches_exhaustive_search():
+def test_the_milp_matches_exhaustive_search(tmp_path):
     answers = []
     for seed in range(30):
         problem, links = small_problem(seed)
         result = solved(problem)
         least, revenue = exhaustive(problem, links)
-        assert result.summary["deviation"] == pytest.approx(least, abs=1e-3), seed
+        assert exported_optimum(problem, tmp_path) == pytest.approx(least, abs=1e-3), seed
         assert result.summary["exists"] == (least < 1e-4)
         if result.summary["exists"]:
             assert result.summary["revenue"] == pytest.approx(revenue, abs=1e-2), seed
@@ -171,3 +172,48 @@ def test_without_time_the_answer_is_undecided():
     ).summary
     assert (summary["exists"], summary["status"]) == (None, "not_converged")
     assert summary["deviation_bound"] <= summary["deviation"]
+
+
+def test_both_back_ends_design_the_same_curve():
+    problem = pigou.example("distance-toll")
+    highs, ipopt = (solved(problem, solver, 1e-8) for solver in ("highs", "ipopt"))
+    assert ipopt.summary["revenue"] == pytest.approx(6961.503, abs=1e-3)
+    assert np.interp(highs.curve["amount"], *ipopt.curve.T.to_numpy()) == pytest.approx(
+        highs.curve["toll"], abs=1e-6
+    )
+
+
+def test_the_nearest_curve_is_nearer_than_no_toll():
+    problem = pigou.example("hangzhou", overrides={"pricing": BY_LENGTH})
+    result = solved(problem)
+    optimal = result.links["optimal_flow"]
+    miss = (charged(problem, result).links["flow"] - optimal).abs().sum()
+    assert result.summary["deviation_bound"] <= result.summary["deviation"] == pytest.approx(miss)
+    assert miss < (result.links["untolled_flow"] - optimal).abs().sum() / 2
+
+
+def test_any_optimum_will_do_where_times_are_constant():
+    """The optimum may use either of the last two, but only the short one can be made to pay."""
+    links = [(1, 1, 2), (2, 0, 3), (2, 0, 1)]
+    rows = [{"delay": "polynomial", "free_flow_time": t, "a1": a, "length": g} for t, a, g in links]
+    for order in (rows, rows[::-1]):
+        summary = solved(parallel_links(order, pricing=BY_LENGTH)).summary
+        assert (summary["exists"], summary["revenue"]) == (True, pytest.approx(0.25))
+
+
+def test_an_edit_may_ask_for_more_than_the_big_m():
+    model = pigou.build(by_hand((2, 1)))
+    model.steep = pyo.Constraint(expr=model.toll[1] >= model.toll[0] + 50)
+    result = solved(model)
+    assert result.summary["exists"] is False
+    assert np.ptp(result.curve["toll"]) >= 50 - 1e-6
+
+
+@pytest.mark.parametrize("formulation", ["milp", "lpcc", "least_revenue"])
+def test_edits_that_no_curve_meets_are_named(formulation):
+    model = pigou.build(by_hand((2, 1)), formulation=formulation)
+    model.loose = pyo.Constraint(expr=model.toll[1] <= 100)
+    model.floor = pyo.Constraint(expr=model.toll[0] >= 3)
+    model.toll[1].setub(2)
+    summary = pigou.solve(model).summary
+    assert (summary["status"], summary["conflicts"]) == ("infeasible", ["floor", "toll[1]"])
