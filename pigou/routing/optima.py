@@ -94,11 +94,20 @@ class Optima:
     @cached_property
     def _columns(self) -> tuple[Ints, ...]:
         """For all the bushes' links in turn: class, period, link, and its own head and tail."""
-        graph, sizes = self.problem.network.graph, [len(each.links) for each in self.bushes.values()]
+        graph, sizes = (
+            self.problem.network.graph,
+            [len(each.links) for each in self.bushes.values()],
+        )
         bush = np.repeat(np.arange(len(sizes)), sizes)
         vehicles, period, _ = np.array(list(self.bushes))[bush].T
         link = np.concatenate([each.links for each in self.bushes.values()])
-        return vehicles, period, link, bush * graph.size + graph.head[link], bush * graph.size + graph.tail[link]
+        return (
+            vehicles,
+            period,
+            link,
+            bush * graph.size + graph.head[link],
+            bush * graph.size + graph.tail[link],
+        )
 
     @cached_property
     def movable(self) -> Mask:

@@ -45,7 +45,9 @@ def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
 def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Design:
     run.start = warm_start(start, problem.undesigned)
     references = References(problem, run) if model is None else model.pigou.references
-    if reason := references.unusable(len(problem.demand) if model is None else model.pigou.rows, run):
+    if reason := references.unusable(
+        len(problem.demand) if model is None else model.pigou.rows, run
+    ):
         return _untolled(references, reason, run)
     if model is None:
         usual = formulations(problem)[0]
