@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.data.arrays import Floats, Ints, sums
+from pigou.data.arrays import Floats
+from pigou.data.bottleneck.utilities import Utilities
 from pigou.data.bottleneck.utility import Utility
 from pigou.data.scenario import Scenario
 
@@ -32,6 +33,11 @@ class Pricing:
         return self.steps or MOST_STEPS
 
     @property
+    def cap(self) -> float:
+        """The highest time-varying toll."""
+        return (self.max_toll or np.inf) if self.scheme == "marginal" else 0.0
+
+    @property
     def on_the_clock(self) -> bool:
         return bool(self.clock_interval or self.coin or self.shortest_step)
 
@@ -47,20 +53,37 @@ class Timetable(NamedTuple):
         """From rows of start, end and toll. Where they overlap, the highest toll holds."""
         start, end, toll = np.reshape(steps, (-1, 3)).T
         times = np.unique([start, end])
-        times = times[np.diff(times, prepend=-np.inf) > 1e-9]
-        middle = (times[:-1, None] + times[1:, None]) / 2
-        tolls = np.max(toll * ((start < middle) & (middle < end)), axis=1, initial=0)
+        times = times[
+            np.diff(times, prepend=-np.inf) > 1e-9 * np.clip(end - start, 1e-2, 1).max(initial=0)
+        ]
+        middle = (times[:-1] + times[1:]) / 2
+        tolls = np.zeros(len(middle))
+        for first, stop, each in zip(*np.searchsorted(middle, [start, end]), toll, strict=True):
+            tolls[first:stop] = np.maximum(tolls[first:stop], each)
         changes = np.abs(np.diff(tolls, prepend=0, append=0)[: len(times)]) > 1e-12
         return cls(times[changes], np.append(tolls, 0)[: len(times)][changes][:-1])
 
+    @property
+    def step_count(self) -> int:
+        """The fewest stacked rectangles that make up the timetable."""
+        count, standing, noise = 0, [0.0], 1e-7 * np.max(self.tolls, initial=0)
+        for toll in self.tolls:
+            while standing[-1] > toll + noise:
+                standing.pop()
+            if toll > standing[-1] + noise:
+                count += 1
+                standing.append(toll)
+        return count
+
     def at(self, time: Any) -> Floats:
-        return np.concatenate([[0], self.tolls, [0]])[np.searchsorted(self.times, time)]
+        return np.concatenate([[0.0], self.tolls, [0.0]])[np.searchsorted(self.times, time)]
 
     def area(self, time: Any) -> Floats:
-        spans = (
-            np.clip(np.asarray(time)[..., None], self.times[:-1], self.times[1:]) - self.times[:-1]
+        if not len(self.tolls):
+            return np.zeros(np.shape(time))
+        return np.interp(
+            time, self.times, np.append(0, np.cumsum(np.diff(self.times) * self.tolls))
         )
-        return spans @ self.tolls
 
 
 NO_TOLL = Timetable(np.zeros(0), np.zeros(0))
@@ -85,13 +108,6 @@ class Group:
     def schedule_cost(self, time: Any) -> Any:
         """The cost of travelling at this time without a queue."""
         return self.net_utility.area(time) - float(self.net_utility.area(self.ideal_time))
-
-    def schedule_area(self, start: Any, end: Any) -> Any:
-        whole = self.net_utility.area(end, 2) - self.net_utility.area(start, 2)
-        return whole - float(self.net_utility.area(self.ideal_time)) * (end - start)
-
-    def cost(self, departure: Any, arrival: Any) -> Any:
-        return self.schedule_cost(arrival) + self.home.area(arrival) - self.home.area(departure)
 
     @cached_property
     def floored(self) -> tuple[Utility, Utility]:
@@ -140,57 +156,38 @@ class BottleneckProblem:
         homes = {(each.home.intercept, each.home.slope, each.home.knots) for each in self.groups}
         return len(homes) == 1 or self.convention == "paper"
 
-    def trip(self, group: int, slot: Any, spare: Any) -> tuple[Floats, Floats]:
-        """The departure and arrival with which queueing in a slot costs a group this much."""
-        home, work = self.groups[group].floored
-        if self.convention == "paper":
-            return slot, work.time_with(work.area(slot) + spare)
-        return home.time_with(home.area(slot) - spare), slot
-
-
-@dataclass(frozen=True, eq=False)
-class Slots:
-    """An equilibrium: stretches of slots in order of time, each used by one group.
-
-    What a group's cost leaves after its schedule cost and the step toll is *spare*. It goes on
-    queueing, or if not `queueing`, on the optimal toll.
-    """
-
-    problem: BottleneckProblem
-    start: Floats
-    end: Floats
-    group: Ints
-    cost: Floats  # by group
-    queueing: bool
-    timetable: Timetable = NO_TOLL
-
-    def spare(self, stretch: int, slot: Any) -> Any:
-        group = self.group[stretch]
-        own = self.cost[group] - self.problem.groups[group].schedule_cost(slot)
-        return own - self.timetable.at(slot) if len(self.timetable.tolls) else own
-
-    def spare_at(self, slot: Floats) -> Floats:
-        spare = np.zeros(len(slot))
-        for stretch, (start, end) in enumerate(zip(self.start, self.end, strict=True)):
-            own = (start <= slot) & (slot <= end)
-            spare[own] = self.spare(stretch, slot[own])
-        return np.maximum(spare, 0)
-
-    def trips(self, stretch: int, slot: Any) -> tuple[Floats, Floats]:
-        spare = np.maximum(self.spare(stretch, slot), 0) * self.queueing
-        return self.problem.trip(self.group[stretch], slot, spare)
+    @cached_property
+    def ideal_time(self) -> Floats:
+        return np.array([each.ideal_time for each in self.groups])
 
     @cached_property
-    def totals(self) -> tuple[Floats, Floats, Floats]:
-        """Each group's schedule cost, step tolls and spare, over all its commuters."""
-        problem, size = self.problem, len(self.cost)
-        stretches = zip(self.group, self.start, self.end, strict=True)
-        schedule = [
-            problem.groups[group].schedule_area(start, end) for group, start, end in stretches
-        ]
-        tolls = self.timetable.area(self.end) - self.timetable.area(self.start)
-        schedule_cost, paid, hours = (
-            problem.capacity * sums(self.group, each, size)
-            for each in (schedule, tolls, self.end - self.start)
-        )
-        return schedule_cost, paid, hours * self.cost - schedule_cost - paid
+    def worth(self) -> float:
+        """A usual value of an hour."""
+        return float(np.mean([each.home(each.ideal_time) for each in self.groups]))
+
+    @cached_property
+    def net_utility(self) -> Utilities:
+        """Its area is the schedule cost."""
+        return Utilities([each.net_utility for each in self.groups], self.ideal_time)
+
+    @cached_property
+    def home(self) -> Utilities:
+        return Utilities([each.home for each in self.groups], self.ideal_time)
+
+    @cached_property
+    def lost_in_queue(self) -> Utilities:
+        """What queueing takes from: the utility of home, or by the paper's convention of work."""
+        paper = self.convention == "paper"
+        return Utilities([each.floored[paper] for each in self.groups], self.ideal_time)
+
+    def cost(self, group: Any, departure: Any, arrival: Any) -> Floats:
+        """Of a trip, without tolls."""
+        queueing = self.home.area(group, arrival) - self.home.area(group, departure)
+        return self.net_utility.area(group, arrival) + queueing
+
+    def trip(self, group: Any, slot: Any, spare: Any) -> tuple[Floats, Floats]:
+        """The departure and arrival with which queueing in a slot costs a group this much."""
+        lost = self.lost_in_queue
+        if self.convention == "paper":
+            return slot, lost.time_with(group, lost.area(group, slot) + spare)
+        return lost.time_with(group, lost.area(group, slot) - spare), slot

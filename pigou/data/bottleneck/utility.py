@@ -1,14 +1,10 @@
 """Piecewise-linear functions of clock time, such as the marginal utility of being at home."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
-from math import factorial
 from typing import Any
 
 import numpy as np
-
-from pigou.data.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +37,16 @@ class Utility:
         changes = ((time > at) * (jump + bend * (time - at)) for at, jump, bend in self.knots)
         return self.intercept + self.slope * time + sum(changes)
 
-    def area(self, time: Any, order: int = 1) -> Any:
-        """An antiderivative, or one of that. It takes numbers, arrays or Pyomo expressions."""
+    def area(self, time: Any) -> Any:
+        """An antiderivative. It takes numbers, arrays or Pyomo expressions."""
 
         def term(height: float, slope: float, span: Any) -> Any:
-            level = height / factorial(order) * span**order if height else 0
-            return level + (slope / factorial(order + 1) * span ** (order + 1) if slope else 0)
+            return (height * span if height else 0) + (slope / 2 * span**2 if slope else 0)
 
         later = (
             term(jump, bend, (time - at + abs(time - at)) / 2) for at, jump, bend in self.knots
         )
         return term(self.intercept, self.slope, time) + sum(later)
-
-    def time_with(self, area: Any) -> Floats:
-        """The inverse of `area`, for a function that is positive everywhere."""
-        times, areas, heights, slopes = self._pieces
-        piece = np.maximum(np.searchsorted(areas, area) - 1, 0)
-        more, height = area - areas[piece], heights[piece]
-        root = np.sqrt(np.maximum(height**2 + 2 * slopes[piece] * more, 0))
-        return times[piece] + 2 * more / (height + root)
 
     def at_least(self, floor: float) -> "Utility":
         """This monotone function, held at a floor wherever it would go below."""
@@ -96,14 +83,6 @@ class Utility:
             return low
 
         return change(lambda value: value >= 0), change(lambda value: value > 0)
-
-    @cached_property
-    def _pieces(self) -> tuple[Floats, ...]:
-        """Each piece's first time, area there, height and slope. The first also runs backward."""
-        knots = np.reshape(self.knots, (-1, 3))
-        times = np.append(knots[0, 0] - 1 if len(knots) else 0.0, knots[:, 0])
-        heights = self(times) + np.append(0, knots[:, 1])
-        return times, self.area(times), heights, self.slope + np.append(0, knots[:, 2].cumsum())
 
 
 # Hours. Nothing happens this far from midnight.

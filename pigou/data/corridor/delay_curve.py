@@ -41,10 +41,10 @@ class DelayCurve(NamedTuple):
         """This road's delay curve, with its segments laid over a span of delay."""
         if chords is None:
             delay = span * np.linspace(0, 1.5, EXACT_SEGMENTS + 1) ** 2
-            cost, toll, _ = self.emissions(delay, np.exp)
+            cost, toll, _ = self.emissions(delay)
         else:
             delay = self._knots(span, chords)
-            cost = self.emissions(delay, np.exp)[0] + 0 * delay
+            cost = self.emissions(delay)[0] + 0 * delay
             toll = np.zeros(len(delay))
             if self.charged:
                 slope = np.repeat(np.diff(cost) / np.diff(delay), 2)
@@ -68,12 +68,12 @@ class DelayCurve(NamedTuple):
         need = cumulative_trapezoid(np.sqrt(bend + 1e-30), delay, initial=0)
         return np.interp(np.linspace(0, need[-1], chords + 1), need, delay)
 
-    def emissions(self, delay: Any, exp: Any) -> tuple[Any, Any, Any]:
+    def emissions(self, delay: Any) -> tuple[Any, Any, Any]:
         """The exact cost per vehicle, its marginal social cost, and that one's rise with delay."""
         time = self.free_flow_time + delay
         cost = slope = bend = 0
         for scale, pace in zip(self.scale.tolist(), self.pace.tolist(), strict=True):
-            rate = scale * exp(pace / time)
+            rate = scale * np.exp(pace / time)
             cost, slope = cost + rate * time, slope + rate * (1 - pace / time)
             bend = bend + rate * pace**2 / time**3
         rise = (self.kappa + 1) * slope + self.kappa * delay * bend
@@ -83,7 +83,7 @@ class DelayCurve(NamedTuple):
         return self.capacity * (delay / self.length) ** (1 / self.kappa)
 
     def segment(self, position: Any) -> Any:
-        return np.minimum(np.floor(position).astype(int), len(self.delay) - 2)
+        return np.fmin(position, len(self.delay) - 2).astype(int)
 
     def at(self, position: Any) -> State:
         segment = self.segment(position)
@@ -95,14 +95,9 @@ class DelayCurve(NamedTuple):
         delay, delay_rise = along(self.delay)
         cost, (toll, toll_rise) = along(self.emission_cost)[0], along(self.toll)
         if self.exact and len(self.scale):
-            cost, marginal, rise = self.emissions(delay, np.exp)
+            cost, marginal, rise = self.emissions(delay)
             toll, toll_rise = self.charged * marginal, self.charged * rise * delay_rise
         return State(delay, self.flow(delay), cost, toll, delay_rise, toll_rise)
-
-    def burden(self, state: State, weight: Any) -> Any:
-        """The integral of flow over weight x delay + toll. Over a penalty, it counts commuters."""
-        delayed = weight * self.kappa / (self.kappa + 1) * state.delay
-        return state.flow * (delayed + (state.toll - state.emission_cost if self.charged else 0))
 
     @property
     def steepest_fall(self) -> float:

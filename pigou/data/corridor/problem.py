@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from pigou.data.corridor.delay_curve import DelayCurve
 from pigou.data.scenario import Scenario
 
 SIDES = ("early", "late")
+# A solver's figure that is so many times the problem's own is rubbish, and would only overflow.
+BEYOND_REASON = 1e6
 
 
 class Arrivals(NamedTuple):
@@ -95,6 +97,17 @@ class CorridorProblem:
         """At or below this on a road, delay would cut some group's cost."""
         fall = np.array([each.steepest_fall for each in self.delay_curves])
         return (fall - self.value_of_time.min()) / self.kappa
+
+    def fault_in_tolls(self, toll_value_of_time: Any) -> str | None:
+        """Why there is no equilibrium to speak of under these, if there is none."""
+        least, most = self.least_toll_value, BEYOND_REASON * self.value_of_time.max()
+        for road in np.flatnonzero(~((least < toll_value_of_time) & (toll_value_of_time < most))):
+            return (
+                f"the toll's value of time on road '{self.roads[road]}' is "
+                f"{toll_value_of_time[road]:.4g}, and must be between "
+                f"{least[road]:.4g} and {most:.4g}"
+            )
+        return None
 
     @property
     def design_range(self) -> tuple[Floats, Floats]:

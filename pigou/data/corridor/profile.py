@@ -1,17 +1,18 @@
-"""Lays arrivals out over time: what each stretch's delays, tolls and cost must be."""
+"""Arrivals over time: each stretch's delays, tolls and cost."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from pigou.data.arrays import Floats, Ints
+from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.corridor.delay_curve import DelayCurve, State
-from pigou.data.corridor.problem import Arrivals, CorridorProblem
+from pigou.data.corridor.problem import CorridorProblem
 
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
+FEW_NODES, MANY_NODES = (np.polynomial.legendre.leggauss(count) for count in (2, 12))
+# On a piece of a segment that is this narrow, the few nodes are exact to rounding.
+NARROW = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,53 +71,25 @@ class Profile:
         cuts = np.union1d(self.position, segments)
         return np.searchsorted(self.position, cuts[:-1], "right") - 1, cuts[:-1], cuts[1:]
 
-    def totals(self) -> tuple[float, float]:
-        """Revenue and emission cost."""
-        state, commuters = self._quadrature
-        revenue, emitted = commuters * self.toll(state), commuters * state.emission_cost
-        return float(revenue.sum()), float(emitted.sum())
-
-    def travel_time(self) -> float:
-        state, commuters = self._quadrature
-        return float(np.sum(commuters * (self.curve.free_flow_time + state.delay)))
-
     @cached_property
-    def _quadrature(self) -> tuple[State, Floats]:
+    def totals(self) -> Floats:
+        """Revenue, emission cost and travel time."""
+        _, foot, head = self.pieces
+        narrow, totals = head - foot < NARROW * np.minimum(foot, 1), np.zeros(3)
+        for own, rule in ((narrow, FEW_NODES), (~narrow, MANY_NODES)):
+            state, commuters = self._quadrature(own, *rule)
+            each = self.toll(state), state.emission_cost, self.curve.free_flow_time + state.delay
+            totals += [np.sum(commuters * figure) for figure in each]
+        return totals
+
+    def _quadrature(self, pieces: Mask, nodes: Floats, weights: Floats) -> tuple[State, Floats]:
         """States, each with the commuters that it stands for."""
-        stretch, foot, head = (np.expand_dims(each, 1) for each in self.pieces)
+        stretch, foot, head = (each[pieces, None] for each in self.pieces)
         # On the first segment flow rises as a root, which a power of the position undoes.
         power = np.where(head <= 1, self.problem.kappa, 1)
         low, high = foot ** (1 / power), head ** (1 / power)
-        root = low + (high - low) * (1 + NODES) / 2
+        root = low + (high - low) * (1 + nodes) / 2
         state, group = self.curve.at(root**power), self.group[stretch.astype(int)]
         rise = self.problem.weight[self.road, group] * state.delay_rise + state.toll_rise
         hours = rise / self.problem.penalty[self.side, group] * power * root ** (power - 1)
-        return state, state.flow * hours * (high - low) / 2 * WEIGHTS
-
-
-def lay_out(problem: CorridorProblem, arrivals: Arrivals) -> list[Profile]:
-    profiles = []
-    for road, side in np.ndindex(len(problem.roads), 2):
-        own = (arrivals.road == road) & (arrivals.side == side) & (arrivals.commuters > 0)
-        group, commuters = arrivals.group[own], arrivals.commuters[own]
-        position = [0.0]
-        for each, count in zip(group, commuters, strict=True):
-            gain = problem.penalty[side, each] * count
-            position.append(
-                _advance(problem.delay_curves[road], problem.weight[road, each], position[-1], gain)
-            )
-        profiles.append(Profile(problem, road, side, group, commuters, np.array(position)))
-    return profiles
-
-
-def _advance(curve: DelayCurve, weight: float, start: float, gain: float) -> float:
-    """The position at which the burden has grown by this much."""
-    goal = curve.burden(curve.at(start), weight) + gain
-
-    def lacking(position: float) -> float:
-        return float(goal - curve.burden(curve.at(position), weight))
-
-    step = 1.0
-    while lacking(start + step) > 0:
-        start, step = start + step, 2 * step
-    return float(brentq(lacking, start, start + step, xtol=1e-40, rtol=1e-15, maxiter=500))
+        return state, state.flow * hours * (high - low) / 2 * weights

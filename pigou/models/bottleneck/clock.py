@@ -3,79 +3,92 @@
 A step is a run of periods that a level covers. Each period pays the highest level that covers it.
 """
 
+from collections import defaultdict
 from math import ceil
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from pigou.data.arrays import Floats
-from pigou.data.bottleneck.problem import Slots
-from pigou.data.bottleneck.steps import joined
-from pigou.data.errors import SolverError
+from pigou.data.bottleneck.periods import ceilings, period_times, toll_levels
+from pigou.data.bottleneck.slots import Slots
+from pigou.models.components import Model
+from pigou.models.names import offer_all_but
 
-DEFAULT_INTERVAL = 1 / 12
-MOST_PERIODS = 1000
-# Up to this many, every whole number of coins is a level, which leaves edits more to choose from.
-FEW_LEVELS = 60
-
-
-def period_times(optimal: Slots) -> Floats:
-    interval = optimal.problem.pricing.clock_interval or DEFAULT_INTERVAL
-    first, last = np.floor(optimal.start[0] / interval), np.ceil(optimal.end[-1] / interval)
-    if last - first > MOST_PERIODS:
-        raise SolverError(
-            f"the peak has {last - first:,.0f} clock intervals, and the limit is {MOST_PERIODS:,}; "
-            "raise 'pricing.clock_interval'"
-        )
-    return interval * np.arange(first, last + 1)
-
-
-def ceilings(optimal: Slots, times: Floats) -> Floats:
-    """The highest toll that each period can bear throughout."""
-    pricing = optimal.problem.pricing
-    ceiling = np.minimum(optimal.spare_at(times[:-1]), optimal.spare_at(times[1:]))
-    touching = [*joined(optimal), False]
-    for stretch, ends in enumerate(zip(optimal.start, optimal.end, strict=True)):
-        for side, time in enumerate(ends):
-            own = (times[:-1] < time) & (time < times[1:])
-            toll = optimal.spare(stretch, time) * touching[stretch + side]
-            ceiling[own] = np.minimum(ceiling[own], max(toll, 0))
-    ceiling = np.minimum(ceiling, pricing.max_toll or np.inf)
-    return pricing.coin * np.floor(ceiling / pricing.coin + 1e-9) if pricing.coin else ceiling
+NAMES = (
+    "periods levels time amount allowed covers begins pays toll step_begins pays_if_covered "
+    "pays_the_highest pays_once toll_paid step_count few_steps revenue net_revenue span changes "
+    "spans_meet change_marked short_ends_are_free few_changes within_spans"
+)
 
 
 def build(optimal: Slots) -> Any:
-    problem, pricing, times = optimal.problem, optimal.problem.pricing, period_times(optimal)
-    ceiling, interval = ceilings(optimal, times), float(times[1] - times[0])
-    levels = np.unique(ceiling[ceiling > 1e-9])
-    if pricing.coin and ceiling.max() <= FEW_LEVELS * pricing.coin:
-        levels = pricing.coin * np.arange(1, round(ceiling.max() / pricing.coin) + 1)
-    allowed = np.argwhere(levels[:, None] <= ceiling).tolist()
+    problem, pricing = optimal.problem, optimal.problem.pricing
+    model = Model("step tolls on the clock")
+    add_periods(model, optimal)
+    add_tolls(model)
+    add_step_count(model, pricing.most_steps * (len(problem.groups) if pricing.per_group else 1))
+    if (shortest := ceil((pricing.shortest_step or 0) / model.interval.value - 1e-9)) > 1:
+        add_shortest_step(model, shortest)
+    model.capacity = pyo.Param(initialize=problem.capacity, doc="Vehicles an hour.")
+    model.step_cost = pyo.Param(initialize=pricing.step_cost, doc="Of each step.")
 
-    model = pyo.ConcreteModel("step tolls on the clock")
-    model.periods, model.levels = (
-        pyo.RangeSet(0, len(ceiling) - 1),
-        pyo.Set(initialize=range(len(levels))),
+    @model.Expression()
+    def revenue(m: Any) -> Any:
+        """Capacity x the length of a period x the sum of the tolls."""
+        return m.capacity * m.interval * sum(m.toll.values())
+
+    @model.Objective(sense=pyo.maximize)
+    def net_revenue(m: Any) -> Any:
+        """Revenue - the cost of the steps."""
+        return m.revenue - m.step_cost * m.step_count
+
+    offer_all_but(model, NAMES)
+    return model
+
+
+def add_periods(model: Any, optimal: Slots) -> None:
+    times = period_times(optimal)
+    ceiling = ceilings(optimal, times)
+    amounts = toll_levels(ceiling, optimal.problem.pricing.coin)[0]
+    model.periods = pyo.RangeSet(0, len(ceiling) - 1, doc="Clock intervals, in order of time.")
+    model.levels = pyo.Set(initialize=range(len(amounts)), doc="The tolls to choose from.")
+    model.interval = pyo.Param(initialize=float(times[1] - times[0]), doc="A period's hours.")
+    for name, index, values, doc in (
+        ("time", model.periods, times[:-1], "When a period starts."),
+        ("ceiling", model.periods, ceiling, "The highest toll that a period can bear throughout."),
+        ("amount", model.levels, amounts, "A level's toll."),
+    ):
+        entries = dict(zip(index, values.tolist(), strict=True))
+        model.add_component(name, pyo.Param(index, initialize=entries, doc=doc))
+    model.allowed = pyo.Set(
+        dimen=2,
+        initialize=[
+            (level, period)
+            for level in model.levels
+            for period in model.periods
+            if model.amount[level] <= model.ceiling[period]
+        ],
+        doc="Each level, with the periods that can bear it.",
     )
-    model.time = pyo.Param(model.periods, initialize=dict(enumerate(times[:-1].tolist())))
-    model.amount = pyo.Param(model.levels, initialize=dict(enumerate(levels.tolist())))
-    model.allowed = pyo.Set(dimen=2, initialize=[tuple(each) for each in allowed])
-    model.covers = pyo.Var(model.allowed, within=pyo.Binary, initialize=0)
-    model.begins = pyo.Var(model.allowed, within=pyo.UnitInterval, initialize=0)
-    model.pays = pyo.Var(model.allowed, within=pyo.UnitInterval, initialize=0)
-    model.toll = pyo.Var(model.periods, within=pyo.NonNegativeReals, initialize=0)
 
-    def covers(level: int, period: int) -> Any:
-        return model.covers[level, period] if (level, period) in model.allowed else 0
 
-    def own_levels(period: int) -> list[int]:
-        return [level for level in model.levels if (level, period) in model.allowed]
+def covers(m: Any, level: int, period: int) -> Any:
+    return m.covers[level, period] if (level, period) in m.allowed else 0
 
-    @model.Constraint(model.allowed)
-    def step_begins(m: Any, level: int, period: int) -> Any:
-        """A step begins where a level covers a period but not the one before."""
-        return m.begins[level, period] >= covers(level, period) - covers(level, period - 1)
+
+def add_tolls(model: Any) -> None:
+    model.covers = pyo.Var(
+        model.allowed, within=pyo.Binary, initialize=0, doc="Whether a level covers a period."
+    )
+    model.pays = pyo.Var(
+        model.allowed, within=pyo.UnitInterval, initialize=0, doc="Whether a period pays a level."
+    )
+    model.toll = pyo.Var(
+        model.periods, within=pyo.NonNegativeReals, initialize=0, doc="The toll in a period."
+    )
+    levels = defaultdict(list)
+    for level, period in model.allowed:
+        levels[period].append(level)
 
     @model.Constraint(model.allowed)
     def pays_if_covered(m: Any, level: int, period: int) -> Any:
@@ -90,70 +103,95 @@ def build(optimal: Slots) -> Any:
     @model.Constraint(model.periods)
     def pays_once(m: Any, period: int) -> Any:
         """A period pays at most one level."""
-        own = own_levels(period)
-        return sum(m.pays[level, period] for level in own) <= 1 if own else pyo.Constraint.Skip
+        paid = [m.pays[level, period] for level in levels[period]]
+        return sum(paid) <= 1 if paid else pyo.Constraint.Skip
 
     @model.Constraint(model.periods)
     def toll_paid(m: Any, period: int) -> Any:
         """A period's toll = the level that it pays."""
-        return m.toll[period] == sum(m.amount[at] * m.pays[at, period] for at in own_levels(period))
-
-    model.step_count = pyo.Expression(expr=sum(model.begins.values()))
-    most = pricing.most_steps * (len(problem.groups) if pricing.per_group else 1)
-    if allowed:
-        model.few_steps = pyo.Constraint(expr=model.step_count <= most)
-    if (shortest := ceil((pricing.shortest_step or 0) / interval - 1e-9)) > 1:
-        add_shortest_step(model, covers, ceiling, shortest, most)
-
-    model.revenue = pyo.Expression(expr=problem.capacity * interval * sum(model.toll.values()))
-    net = model.revenue - pricing.step_cost * model.step_count
-    model.net_revenue = pyo.Objective(expr=net, sense=pyo.maximize)
-    return model
+        return m.toll[period] == sum(m.amount[at] * m.pays[at, period] for at in levels[period])
 
 
-def add_shortest_step(model: Any, covers: Any, ceiling: Floats, shortest: int, most: int) -> None:
+def add_step_count(model: Any, most: int) -> None:
+    model.most_steps = pyo.Param(initialize=most, doc="The steps allowed, in all.")
+    model.begins = pyo.Var(
+        model.allowed, within=pyo.UnitInterval, initialize=0, doc="Whether a step begins here."
+    )
+
+    @model.Constraint(model.allowed)
+    def step_begins(m: Any, level: int, period: int) -> Any:
+        """A step begins where a level covers a period but not the one before."""
+        return m.begins[level, period] >= covers(m, level, period) - covers(m, level, period - 1)
+
+    @model.Expression()
+    def step_count(m: Any) -> Any:
+        """The number of steps that begin."""
+        return sum(m.begins.values())
+
+    @model.Constraint()
+    def few_steps(m: Any) -> Any:
+        """The number of steps <= the most allowed."""
+        return m.step_count <= m.most_steps if m.allowed else pyo.Constraint.Skip
+
+
+def add_shortest_step(model: Any, shortest: int) -> None:
     """The periods are cut into spans of one toll each. The untolled first and last may be short."""
-    count = len(ceiling)
-    lowest = {
-        (first, stop): float(ceiling[first:stop].min()) * (stop - first >= shortest)
-        for first in range(count)
-        for stop in range(first + 1, count + 1)
-        if stop - first >= shortest or first == 0 or stop == count
-    }
-    model.span = pyo.Var(list(lowest), within=pyo.Binary, initialize=0)
-    model.span[0, count].value = 1
-    leaving: list[list[Any]] = [[] for _ in range(count + 1)]
-    entering: list[list[Any]] = [[] for _ in range(count + 1)]
-    for (first, stop), span in model.span.items():
-        leaving[first].append(span)
-        entering[stop].append(span)
-    model.changes = pyo.Var(range(count + 1), within=pyo.Binary, initialize=0)
-    model.changes[0].value = model.changes[count].value = 1
+    count, lowest = len(model.periods), {}
+    for first in model.periods:
+        least = model.ceiling[first]
+        for stop in range(first + 1, count + 1):
+            least = min(least, model.ceiling[stop - 1])
+            if stop - first >= shortest or first == 0 or stop == count:
+                lowest[first, stop] = least * (stop - first >= shortest)
+    model.shortest = pyo.Param(initialize=shortest, doc="The fewest periods between two changes.")
+    model.moments = pyo.RangeSet(0, count, doc="The start of each period, and the end of the last.")
+    model.spans = pyo.Set(dimen=2, initialize=list(lowest), doc="From one moment to another.")
+    model.span_ceiling = pyo.Param(
+        model.spans, initialize=lowest, doc="The highest toll that a span can bear throughout."
+    )
+    model.span = pyo.Var(
+        model.spans,
+        within=pyo.Binary,
+        initialize=lambda _, *span: int(span == (0, count)),
+        doc="Whether a span is used.",
+    )
+    model.changes = pyo.Var(
+        model.moments,
+        within=pyo.Binary,
+        initialize=lambda _, moment: int(moment in (0, count)),
+        doc="Whether the toll may change at a moment.",
+    )
+    meeting = defaultdict(list)
+    for first, stop in model.spans:
+        meeting[first, "after"].append((first, stop))
+        meeting[stop, "before"].append((first, stop))
+    short = [(first, stop) for first, stop in model.spans if stop - first < model.shortest.value]
 
-    @model.Constraint(range(count + 1), ("before", "after"))
-    def spans_meet(m: Any, time: int, side: str) -> Any:
+    @model.Constraint(model.moments, ("before", "after"))
+    def spans_meet(m: Any, moment: int, side: str) -> Any:
         """A span ends, and another starts, at each change and at no other time."""
-        spans = (entering if side == "before" else leaving)[time]
-        return m.changes[time] == (sum(spans) if spans else 1)
+        spans = [m.span[each] for each in meeting[moment, side]]
+        return m.changes[moment] == (sum(spans) if spans else 1)
 
     @model.Constraint(model.allowed, (-1, 1))
     def change_marked(m: Any, level: int, period: int, side: int) -> Any:
         """There is a change wherever a level's cover begins or ends."""
-        return m.changes[period + (side > 0)] >= covers(level, period) - covers(
-            level, period + side
-        )
+        here, beside = covers(m, level, period), covers(m, level, period + side)
+        return m.changes[period + (side > 0)] >= here - beside
 
     @model.Constraint(model.periods)
     def short_ends_are_free(m: Any, period: int) -> Any:
         """A first or last span that is too short has no toll."""
-        short = [key for key in lowest if key[1] - key[0] < shortest and key[0] <= period < key[1]]
-        if not short:
-            return pyo.Constraint.Skip
-        return m.toll[period] <= float(ceiling[period]) * (1 - sum(m.span[key] for key in short))
+        own = [m.span[first, stop] for first, stop in short if first <= period < stop]
+        return m.toll[period] <= m.ceiling[period] * (1 - sum(own)) if own else pyo.Constraint.Skip
 
-    # These two hold anyway, and make the relaxation tight.
-    model.few_changes = pyo.Constraint(expr=sum(model.changes.values()) <= 2 * most + 2)
-    room = sum(
-        toll * (stop - first) * model.span[first, stop] for (first, stop), toll in lowest.items()
-    )
-    model.within_spans = pyo.Constraint(expr=sum(model.toll.values()) <= room)
+    @model.Constraint()
+    def few_changes(m: Any) -> Any:
+        """Each step makes two changes at most. This holds anyway, and tightens the relaxation."""
+        return sum(m.changes.values()) <= 2 * m.most_steps + 2
+
+    @model.Constraint()
+    def within_spans(m: Any) -> Any:
+        """The tolls sum to no more than the spans can bear. This too only tightens."""
+        room = sum(m.span_ceiling[a, b] * (b - a) * m.span[a, b] for a, b in m.spans)
+        return sum(m.toll.values()) <= room

@@ -4,57 +4,129 @@ Each stretch of slots is used by one group. Its trip cost must be level from end
 queue or toll must be the same on both sides of a boundary and zero at the ends of a peak.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import pyomo.environ as pyo
 
 from pigou.data.bottleneck.problem import BottleneckProblem
+from pigou.data.bottleneck.slots import Slots
+from pigou.models.bottleneck.preferences import add_preferences, add_stretches, utility
+from pigou.models.components import Model
+from pigou.models.names import offer_all_but
 
-ENDS = ("start", "end")
+NAMES = (
+    "groups stretches capacity demand trip_cost slot price everyone_travels level_cost boundary "
+    "total_cost"
+)
 
 
-def build(problem: BottleneckProblem, order: list[int], joined: list[bool], queueing: bool) -> Any:
-    """`joined` tells whether each stretch starts where the one before it ends."""
-    model = pyo.ConcreteModel("bottleneck equilibrium")
-    names = [each.name for each in problem.groups]
-    model.groups, model.stretches = pyo.Set(initialize=names), pyo.RangeSet(0, len(order) - 1)
-    model.capacity = pyo.Param(mutable=True, initialize=problem.capacity)
-    demand = dict(zip(names, problem.demand.tolist(), strict=True))
-    model.demand = pyo.Param(model.groups, mutable=True, initialize=demand)
-    model.trip_cost = pyo.Var(model.groups)
-    model.slot = pyo.Var(model.stretches, ENDS)
-    model.price = pyo.Var(model.stretches, ENDS, doc="Hours of queueing, or the optimal toll.")
-
-    @model.Constraint(model.groups)
-    def everyone_travels(m: Any, name: str) -> Any:
-        """Capacity x the hours of a group's stretches = its demand."""
-        own = [at for at in m.stretches if names[order[at]] == name]
-        return (
-            m.capacity * sum(m.slot[at, "end"] - m.slot[at, "start"] for at in own)
-            == m.demand[name]
-        )
-
-    @model.Constraint(model.stretches, ENDS)
-    def level_cost(m: Any, at: int, end: str) -> Any:
-        """The cost of the slot at either end of a stretch = its group's trip cost."""
-        group, slot, price = problem.groups[order[at]], m.slot[at, end], m.price[at, end]
-        if not queueing:
-            return group.schedule_cost(slot) + price == m.trip_cost[group.name]
-        times = (slot, slot + price) if problem.convention == "paper" else (slot - price, slot)
-        return group.cost(*times) == m.trip_cost[group.name]
-
-    @model.Constraint(model.stretches, ENDS)
-    def boundary(m: Any, at: int, end: str) -> Any:
-        """Joined stretches meet in time and in price. Elsewhere the price is zero."""
-        if not [*joined, False][at + (end == "end")]:
-            return m.price[at, end] == 0
-        if end == "start":
-            return m.slot[at, "start"] == m.slot[at - 1, "end"]
-        return m.price[at, "end"] == m.price[at + 1, "start"]
+def build(slots: Slots) -> Any:
+    """The slots give the order of the groups."""
+    problem, model = slots.problem, Model("bottleneck equilibrium")
+    add_preferences(model, problem)
+    add_stretches(model, slots)
+    add_commuters(model, problem)
+    add_prices(model, slots)
+    if not slots.cap:
+        add_queue(model)
+    elif slots.cap == float("inf"):
+        add_optimal_toll(model)
+    else:
+        add_capped_toll(model, slots.cap, problem.worth)
+    add_trips(model, queue_delays_arrival=problem.convention == "paper")
 
     @model.Objective()
     def total_cost(m: Any) -> Any:
-        """The sum of demand x trip cost. The conditions leave nothing to choose."""
-        return sum(m.demand[name] * m.trip_cost[name] for name in m.groups) / sum(demand.values())
+        """The mean trip cost. The conditions leave nothing to choose."""
+        return sum(m.demand[g] * m.trip_cost[g] for g in m.groups) / sum(m.demand.values())
 
+    offer_all_but(model, NAMES)
     return model
+
+
+def add_commuters(model: Any, problem: BottleneckProblem) -> None:
+    demand = {each.name: each.demand for each in problem.groups}
+    model.capacity = pyo.Param(mutable=True, initialize=problem.capacity, doc="Vehicles an hour.")
+    model.demand = pyo.Param(model.groups, mutable=True, initialize=demand, doc="Commuters.")
+    model.slot = pyo.Var(model.stretches, model.ends, doc="The time at an end of a stretch.")
+    own = defaultdict(list)
+    for stretch in model.stretches:
+        own[model.user[stretch]].append(stretch)
+
+    @model.Constraint(model.groups)
+    def everyone_travels(m: Any, group: str) -> Any:
+        """Capacity x the hours of a group's stretches = its demand."""
+        hours = sum(m.slot[at, "end"] - m.slot[at, "start"] for at in own[group])
+        return m.capacity * hours == m.demand[group]
+
+
+def add_prices(model: Any, slots: Slots) -> None:
+    model.joined = pyo.Param(
+        model.stretches,
+        initialize=dict(enumerate(slots.joined.tolist())),
+        within=pyo.Boolean,
+        doc="Whether a stretch starts where the one before it ends.",
+    )
+    model.price = pyo.Var(
+        model.stretches, model.ends, doc="Hours of queueing, or the optimal toll."
+    )
+
+    @model.Constraint(model.stretches, model.ends)
+    def boundary(m: Any, at: int, end: str) -> Any:
+        """Joined stretches meet in time and in price. Elsewhere the price is zero."""
+        if end == "start" and m.joined[at]:
+            return m.slot[at, "start"] == m.slot[at - 1, "end"]
+        if end == "end" and at + 1 in m.stretches and m.joined[at + 1]:
+            return m.price[at, "end"] == m.price[at + 1, "start"]
+        return m.price[at, end] == 0
+
+
+def add_queue(model: Any) -> None:
+    _split_price(model, toll=lambda price: 0, hours=lambda price: price)
+
+
+def add_optimal_toll(model: Any) -> None:
+    _split_price(model, toll=lambda price: price, hours=lambda price: 0)
+
+
+def add_capped_toll(model: Any, cap: float, worth: float) -> None:
+    """The part of the price above the cap is spent in the queue."""
+    model.max_toll = pyo.Param(initialize=cap, doc="The highest toll.")
+    model.hour_price = pyo.Param(initialize=worth, doc="The price that stands for an hour's queue.")
+
+    def above(price: Any) -> Any:
+        return (price - model.max_toll + abs(price - model.max_toll)) / 2
+
+    _split_price(
+        model, lambda price: price - above(price), lambda price: above(price) / model.hour_price
+    )
+
+
+def _split_price(model: Any, toll: Any, hours: Any) -> None:
+    for name, part, doc in (
+        ("toll", toll, "The part of the price that is paid in money."),
+        ("queue_time", hours, "The hours spent queueing."),
+    ):
+        parts = {key: part(price) for key, price in model.price.items()}
+        model.add_component(
+            name, pyo.Expression(model.stretches, model.ends, initialize=parts, doc=doc)
+        )
+
+
+def add_trips(model: Any, queue_delays_arrival: bool) -> None:
+    """A slot is a time of arrival, or under the paper's convention one of departure."""
+    model.trip_cost = pyo.Var(model.groups, doc="Utility lost, and the toll.")
+
+    @model.Expression(model.stretches, model.ends)
+    def arrival(m: Any, at: int, end: str) -> Any:
+        """The time of arrival at work."""
+        return m.slot[at, end] + (m.queue_time[at, end] if queue_delays_arrival else 0)
+
+    @model.Constraint(model.stretches, model.ends)
+    def level_cost(m: Any, at: int, end: str) -> Any:
+        """The utility lost in a slot at either end of a stretch + its toll = the trip cost."""
+        group, arrival = m.user[at], m.arrival[at, end]
+        departure = arrival - m.queue_time[at, end]
+        lost = utility(m, group, "work", arrival) - utility(m, group, "home", departure)
+        return lost + m.toll[at, end] == m.trip_cost[group]

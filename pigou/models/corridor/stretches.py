@@ -1,46 +1,52 @@
 """Any corridor equilibrium, and the toll design, as a program with equilibrium constraints.
 
 Each road and side is a row of stretches, each kept for one group and free to be empty. Flow is
-integrated over a stretch in closed form, so there is no time grid. The solver rewrites the block
+integrated over a stretch in closed form, so there is no time grid. The solver replaces the block
 `order` if some group would rather arrive where it has no stretch.
 """
 
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from pigou.data.corridor.delay_curve import DelayCurve, State
-from pigou.data.corridor.problem import SIDES, CorridorProblem
-from pigou.models.corridor.common import add_commuters
+from pigou.data.corridor.problem import CorridorProblem
+from pigou.models.components import Model
+from pigou.models.corridor.common import add_commuters, add_roads, base_cost
+from pigou.models.corridor.emissions import emission_curve
+from pigou.models.names import offer_all_but
+
+NAMES = (
+    "groups roads sides demand capacity fixed_cost commuters everyone_travels trip_cost "
+    "toll_value_of_time road_charge order revenue emission_cost travel_cost system_cost"
+)
+
+# A road, a side, and a number from the edge of the peak inward.
+Key = tuple[str, str, int]
 
 
-class Stretch(NamedTuple):
-    road: int
-    side: int
-    number: int  # from the edge of the peak inward
-    group: int
-    segment: int  # of the delay curve at its inner end, which matters only with chords
+class End(NamedTuple):
+    """Of a stretch."""
+
+    saturation: Any
+    delay: Any
+    toll: Any
+    burden: Any  # the toll's part of it, for each vehicle
+    segment: int
+    is_edge: bool = False
 
 
 def build(problem: CorridorProblem) -> Any:
-    model = pyo.ConcreteModel("corridor equilibrium, by stretch")
+    model = Model("corridor equilibrium, by stretch")
+    add_roads(model, problem)
     add_commuters(model, problem)
-    model.trip_cost = pyo.Var(model.groups)
-    model.toll_value_of_time = pyo.Var(model.roads)
-    model.road_charge = pyo.Var(model.roads, initialize=0.0)
-    model.road_charge.fix()
-    lowest, start = problem.design_range
-    given = problem.toll_value_of_time
-    for road, variable in enumerate(model.toll_value_of_time.values()):
-        variable.value = float((start if given is None else given)[road])
-        variable.setlb(min(float(lowest[road]), variable.value))
-        variable.fixed = given is not None
-
-    model.order = pyo.Block()
-    model.revenue, model.emission_cost = pyo.Expression(initialize=0), pyo.Expression(initialize=0)
+    add_tolls(model, problem)
+    emission_curve(problem).add_data(model, problem)
+    model.trip_cost = pyo.Var(model.groups, doc="The least that a group can pay, tolls included.")
+    model.order = pyo.Block(doc="The equilibrium conditions, for one order of arrival.")
+    model.revenue = pyo.Expression(initialize=0, doc="The sum of the stretches' revenue.")
+    model.emission_cost = pyo.Expression(initialize=0, doc="The sum of their emission cost.")
 
     @model.Expression()
     def travel_cost(m: Any) -> Any:
@@ -52,153 +58,182 @@ def build(problem: CorridorProblem) -> Any:
         """Travel cost, and emission cost if the toll is environmental."""
         return m.travel_cost + (m.emission_cost if problem.scheme == "environmental" else 0)
 
+    offer_all_but(model, NAMES)
     return model
 
 
-def set_order(model: Any, problem: CorridorProblem, stretches: list[Stretch]) -> None:
-    order = model.order
-    for component in list(order.component_objects(descend_into=False)):
-        order.del_component(component)
-    keys = [key_of(problem, each) for each in stretches]
-    order.stretches = pyo.Set(initialize=keys)
-    for name in ("commuters", "saturation", "hours", "lead", "excess_cost"):
-        order.add_component(name, pyo.Var(keys, within=pyo.NonNegativeReals, initialize=0.0))
-    order.toll = pyo.Var(keys, initialize=0.0)
+def add_tolls(model: Any, problem: CorridorProblem) -> None:
+    model.toll_value_of_time = pyo.Var(model.roads, doc="Congestion toll = this x kappa x delay.")
+    model.road_charge = pyo.Var(model.roads, initialize=0.0, doc="A toll at all times; fixed at 0.")
+    model.road_charge.fix()
+    (lowest, start), given = problem.design_range, problem.toll_value_of_time
+    values = (start if given is None else given).tolist()
+    for road, value, least in zip(problem.roads, values, lowest.tolist(), strict=True):
+        variable = model.toll_value_of_time[road]
+        variable.value, variable.lower, variable.fixed = value, min(least, value), given is not None
+
+
+def build_order(
+    m: Any, problem: CorridorProblem, user: dict[Key, str], segment: dict[Key, int]
+) -> Any:
+    """A block to take the place of `m.order`."""
+    order, curve = pyo.Block(concrete=True, doc=m.order.doc), emission_curve(problem)
+    add_stretches(m, order, user, segment)
+    charged = problem.scheme == "environmental"
+    (add_emission_toll if charged else add_no_emission_toll)(m, order, curve)
+    add_commuter_counts(m, order)
+    add_timing(m, order)
+    add_choice(m, order)
+    add_sums(m, order, curve, charged)
+    return order
+
+
+def add_stretches(m: Any, order: Any, user: dict[Key, str], segment: dict[Key, int]) -> None:
+    order.stretches = keys = pyo.Set(
+        dimen=3, initialize=list(user), doc="By road and side, inward."
+    )
+    order.user = pyo.Param(keys, initialize=user, within=pyo.Any, doc="The group in a stretch.")
+    order.segment = pyo.Param(keys, initialize=segment, doc="Of the chords, at the inner end.")
     for name, doc in (
-        ("emission_toll", "The toll and the saturation at the inner end lie on the delay curve."),
-        ("count", "Penalty x commuters = the rise in burden over the stretch."),
-        ("duration", "Penalty x hours = the rise in weight x delay + toll over the stretch."),
-        ("timing", "Lead = the next stretch's lead + its hours."),
-        ("cost", "Excess cost = the group's cost in the stretch - its trip cost."),
+        ("commuters", "Those who arrive in a stretch."),
+        ("saturation", "Flow / (zeta x capacity) at its inner end."),
+        ("hours", "Its duration."),
+        ("lead", "The hours between its inner end and the desired arrival."),
+        ("excess_cost", "What its group would pay in it above the trip cost."),
     ):
-        order.add_component(name, pyo.Constraint(keys, doc=doc))
-
-    totals: dict[Any, list[Any]] = defaultdict(list)
-    revenue, emission_cost = [], []
-    for stretch, key in zip(stretches, keys, strict=True):
-        road, side, number = key
-        curve, group = problem.delay_curves[stretch.road], problem.groups[stretch.group]
-        capacity = float(problem.zeta[stretch.road]) * model.capacity[road]
-        if not number:
-            outer, foot = (
-                State(0, 0, float(curve.emission_cost[0]), float(curve.toll[0]), 0, 0),
-                0,
-            )
-            saturation = 0.0
-        inner = _inner_end(order, key, curve, capacity, stretch.segment)
-        time = float(problem.value_of_time[stretch.group])
-        penalty = float(problem.penalty[stretch.side, stretch.group])
-        rate = problem.kappa * model.toll_value_of_time[road]
-        weight = time + rate
-        rise = curve.burden(inner, weight) - curve.burden(outer, weight)
-        order.count[key] = order.commuters[key] == rise / penalty
-        dearer = weight * (inner.delay - outer.delay) + inner.toll - outer.toll
-        order.duration[key] = penalty * order.hours[key] == dearer
-        following = road, side, number + 1
-        if following in order.stretches:
-            order.timing[key] = order.lead[key] == order.lead[following] + order.hours[following]
-        else:
-            order.lead[key].fix(0)
-        base = model.fixed_cost[road] + model.road_charge[road] + time * curve.free_flow_time
-        cost = base + weight * inner.delay + inner.toll + penalty * order.lead[key]
-        order.cost[key] = order.excess_cost[key] == cost - model.trip_cost[group]
-        totals[group, road, side].append(order.commuters[key])
-
-        # With many groups the stretches are short, except for the first, where flow starts.
-        count = 10 if len(problem.groups) <= 8 else 3 if number else 6
-        ends = saturation, order.saturation[key]
-        nodes = (
-            _exact_nodes(curve, *ends, count)
-            if curve.exact
-            else _chord_nodes(curve, *ends, outer, inner, foot, stretch.segment)
+        order.add_component(
+            name, pyo.Var(keys, within=pyo.NonNegativeReals, initialize=0.0, doc=doc)
         )
-        for state in nodes:
-            some = capacity * state.flow * (weight * state.delay_rise + state.toll_rise) / penalty
-            revenue.append(some * (rate * state.delay + state.toll))
-            emission_cost.append(some * state.emission_cost)
-        revenue.append(model.road_charge[road] * order.commuters[key])
-        outer, foot, saturation = inner, stretch.segment, order.saturation[key]
+    order.toll = pyo.Var(keys, initialize=0.0, doc="The emission toll at the inner end.")
 
-    @order.Constraint(model.groups, model.roads, model.sides)
-    def total(_: Any, *key: str) -> Any:
+    @order.Expression(keys)
+    def delay(b: Any, road: str, side: str, number: int) -> Any:
+        """At the inner end: length x saturation ^ kappa."""
+        return m.length[road] * b.saturation[road, side, number] ** m.kappa.value
+
+    @order.Expression(keys)
+    def weight(b: Any, road: str, side: str, number: int) -> Any:
+        """What an hour of delay costs the group, with its congestion toll."""
+        group = b.user[road, side, number]
+        return m.value_of_time[group] + m.kappa.value * m.toll_value_of_time[road]
+
+
+def add_emission_toll(m: Any, order: Any, curve: Any) -> None:
+    edge = {road: curve.cost(m, road, 0, 0.0) for road in m.roads}
+    order.edge_toll = pyo.Param(m.roads, initialize=edge, doc="The emission toll on an empty road.")
+
+    @order.Constraint(order.stretches)
+    def emission_toll(b: Any, *key: Any) -> Any:
+        """The toll at the inner end = the marginal social cost of emissions."""
+        return curve.on_curve(m, key[0], b.segment[key], b.delay[key], b.toll[key])
+
+    @order.Expression(order.stretches)
+    def toll_burden(b: Any, *key: Any) -> Any:
+        """The emission toll - the trip's own emission cost."""
+        return b.toll[key] - curve.cost(m, key[0], b.segment[key], b.delay[key])
+
+
+def add_no_emission_toll(m: Any, order: Any, curve: Any) -> None:
+    order.toll.fix(0)
+    order.edge_toll = pyo.Param(m.roads, initialize=0.0, doc="There is no emission toll.")
+    order.toll_burden = pyo.Param(order.stretches, initialize=0.0, doc="There is no emission toll.")
+
+
+def ends(b: Any, road: str, side: str, number: int) -> tuple[End, End]:
+    """A stretch's outer end, which is the inner end of the one before, and its own inner end."""
+    outer, inner = (
+        End(b.saturation[key], b.delay[key], b.toll[key], b.toll_burden[key], b.segment[key])
+        if key in b.stretches
+        else End(0.0, 0.0, b.edge_toll[road], 0.0, 0, is_edge=True)
+        for key in ((road, side, number - 1), (road, side, number))
+    )
+    return outer, inner
+
+
+def add_commuter_counts(m: Any, order: Any) -> None:
+    own = defaultdict(list)
+    for road, side, number in order.stretches:
+        own[order.user[road, side, number], road, side].append(number)
+
+    @order.Constraint(order.stretches)
+    def count(b: Any, *key: Any) -> Any:
+        """Penalty x commuters = the rise in flow x (weight x delay x e + toll burden),
+        with e = kappa / (kappa + 1).
+        """
+        (road, side, _), power = key, m.kappa.value / (m.kappa.value + 1)
+        outer, inner = (
+            end.saturation * (power * b.weight[key] * end.delay + end.burden)
+            for end in ends(b, *key)
+        )
+        capacity = m.zeta[road] * m.capacity[road]
+        return b.commuters[key] == capacity / m.penalty[b.user[key], side] * (inner - outer)
+
+    @order.Constraint(m.groups, m.roads, m.sides)
+    def total(b: Any, group: str, road: str, side: str) -> Any:
         """A group's commuters on a road and side = the sum over its stretches."""
-        return model.commuters[key] == sum(totals[key])
+        stretches = (b.commuters[road, side, number] for number in own[group, road, side])
+        return m.commuters[group, road, side] == sum(stretches)
+
+
+def add_timing(m: Any, order: Any) -> None:
+    @order.Constraint(order.stretches)
+    def duration(b: Any, *key: Any) -> Any:
+        """Penalty x hours = the rise in weight x delay + toll over the stretch."""
+        outer, inner = ends(b, *key)
+        dearer = b.weight[key] * (inner.delay - outer.delay) + inner.toll - outer.toll
+        return m.penalty[b.user[key], key[1]] * b.hours[key] == dearer
+
+    @order.Constraint(order.stretches)
+    def timing(b: Any, road: str, side: str, number: int) -> Any:
+        """Lead = the next stretch's lead + its hours. That of the last is fixed at 0."""
+        if (following := (road, side, number + 1)) not in b.stretches:
+            return pyo.Constraint.Skip
+        return b.lead[road, side, number] == b.lead[following] + b.hours[following]
+
+    for key in order.stretches:
+        order.lead[key].fixed = key not in order.timing
+
+
+def add_choice(m: Any, order: Any) -> None:
+    @order.Constraint(order.stretches)
+    def cost(b: Any, *key: Any) -> Any:
+        """Excess cost = the group's cost in the stretch - its trip cost."""
+        (road, side, _), group = key, b.user[key]
+        on_the_road = base_cost(m, group, road) + b.weight[key] * b.delay[key]
+        own = on_the_road + m.road_charge[road] + b.toll[key] + m.penalty[group, side] * b.lead[key]
+        return b.excess_cost[key] == own - m.trip_cost[group]
 
     order.cheapest = Complementarity(
-        keys,
-        rule=lambda b, *key: complements(b.commuters[key] >= 0, b.excess_cost[key] >= 0),
+        order.stretches,
+        rule=_cheapest,
         doc="A stretch has commuters, or an excess cost, but not both.",
     )
-    model.revenue.expr, model.emission_cost.expr = sum(revenue), sum(emission_cost)
 
 
-def key_of(problem: CorridorProblem, stretch: Stretch) -> tuple[str, str, int]:
-    return problem.roads[stretch.road], SIDES[stretch.side], stretch.number
+def _cheapest(b: Any, *key: Any) -> Any:
+    return complements(b.commuters[key] >= 0, b.excess_cost[key] >= 0)
 
 
-def _inner_end(order: Any, key: Any, curve: DelayCurve, capacity: Any, segment: int) -> State:
-    saturation, toll = order.saturation[key], order.toll[key]
-    delay = curve.length * saturation**curve.kappa
-    if not curve.charged:
-        toll.fix(0)
-        return State(delay, capacity * saturation, 0, toll, 0, 0)
-    if curve.exact:
-        cost, marginal, _ = curve.emissions(delay, pyo.exp)
-        order.emission_toll[key] = toll == marginal
-    elif curve.delay[segment] == curve.delay[segment + 1]:
-        cost = float(curve.emission_cost[segment])
-        order.emission_toll[key] = delay == float(curve.delay[segment])
-    else:
-        cost = _on_chord(curve, curve.emission_cost, segment, delay)
-        order.emission_toll[key] = toll == _on_chord(curve, curve.toll, segment, delay)
-    return State(delay, capacity * saturation, cost, toll, 0, 0)
+def add_sums(m: Any, order: Any, curve: Any, charged: bool) -> None:
+    """By quadrature, over nodes that each stand for some commuters."""
+    nodes = defaultdict(list)
+    for key in order.stretches:
+        road, side, _ = key
+        per_hour = m.zeta[road] / m.penalty[order.user[key], side] * m.capacity[road]
+        for node in curve.nodes(m, road, *ends(order, *key)):
+            rise = order.weight[key] * node.delay_rise + (node.toll_rise if charged else 0)
+            nodes[key].append((node, per_hour * node.saturation * rise))
 
-
-def _on_chord(curve: DelayCurve, values: Any, segment: int, delay: Any) -> Any:
-    slope = (values[segment + 1] - values[segment]) / (
-        curve.delay[segment + 1] - curve.delay[segment]
-    )
-    return float(values[segment]) + float(slope) * (delay - float(curve.delay[segment]))
-
-
-def _nodes(curve: DelayCurve, low: Any, high: Any, count: int) -> list[tuple[Any, Any, Any]]:
-    """Gauss-Legendre nodes between two saturations: saturation, delay, and the delay covered."""
-    nodes = []
-    for node, share in np.transpose(np.polynomial.legendre.leggauss(count)).tolist():
-        at = low + (high - low) * (1 + node) / 2
-        rise = curve.length * curve.kappa * at ** (curve.kappa - 1)
-        nodes.append((at, curve.length * at**curve.kappa, rise * (high - low) * share / 2))
-    return nodes
-
-
-def _exact_nodes(curve: DelayCurve, low: Any, high: Any, count: int) -> list[State]:
-    states = []
-    for at, delay, covered in _nodes(curve, low, high, count):
-        cost, marginal, rise = curve.emissions(delay, pyo.exp)
-        toll, toll_rise = (marginal, rise * covered) if curve.charged else (0, 0)
-        states.append(State(delay, at, cost, toll, covered, toll_rise))
-    return states
-
-
-def _chord_nodes(
-    curve: DelayCurve, low: Any, high: Any, outer: State, inner: State, foot: int, head: int
-) -> list[State]:
-    states, knots = [], (curve.flow(curve.delay) / curve.capacity).tolist()
-    for segment in range(foot, head + 1):
-        if knots[segment] == knots[segment + 1]:
-            start = outer.toll if segment == foot else float(curve.toll[segment])
-            stop = inner.toll if segment == head else float(curve.toll[segment + 1])
-            delay, cost = float(curve.delay[segment]), float(curve.emission_cost[segment])
-            states.append(State(delay, knots[segment], cost, (start + stop) / 2, 0, stop - start))
-            continue
-        ends = (
-            low if segment == foot else knots[segment],
-            high if segment == head else knots[segment + 1],
+    @order.Expression(order.stretches)
+    def revenue(b: Any, *key: Any) -> Any:
+        """The integral over a stretch of flow x tolls."""
+        rate = m.kappa.value * m.toll_value_of_time[key[0]]
+        varying = (
+            some * (rate * at.delay + (at.toll if charged else 0)) for at, some in nodes[key]
         )
-        slope = float(np.diff(curve.toll)[segment] / np.diff(curve.delay)[segment])
-        for at, delay, covered in _nodes(curve, *ends, 6):
-            cost, toll = (
-                _on_chord(curve, each, segment, delay) for each in (curve.emission_cost, curve.toll)
-            )
-            states.append(State(delay, at, cost, toll, covered, slope * covered))
-    return states
+        return sum(varying) + m.road_charge[key[0]] * b.commuters[key]
+
+    @order.Expression(order.stretches)
+    def emission_cost(b: Any, *key: Any) -> Any:
+        """The integral over a stretch of flow x a trip's emission cost."""
+        return sum(some * node.cost for node, some in nodes[key])

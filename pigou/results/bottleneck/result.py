@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
-from pigou.data.arrays import Floats, ratio
-from pigou.data.bottleneck.problem import BottleneckProblem, Slots
+from pigou.data.arrays import Floats, Ints, ratio
+from pigou.data.bottleneck.problem import BottleneckProblem
+from pigou.data.bottleneck.slots import Slots
 from pigou.results.bottleneck.certificate import certify, certify_under
+from pigou.results.outcome import Outcome
 from pigou.results.output.writers import TABLES
 from pigou.results.result import Record, Result
 
@@ -24,10 +25,9 @@ class Answer:
     untolled: Slots
     optimal: Slots
     own: Slots
+    outcome: Outcome = field(default_factory=Outcome)
     objective: float | None = None
     figures: dict[str, Any] = field(default_factory=dict)
-    stopped: str | None = None
-    feasible: bool = True
 
 
 class BottleneckResult(Result):
@@ -41,12 +41,12 @@ class BottleneckResult(Result):
         super().__init__(record)
         self._answer, own, untolled = answer, answer.own, answer.untolled
         self.problem = problem = own.problem
-        certificate = certify_under(own, untolled)
+        outcome, certificate = answer.outcome, certify_under(own, untolled)
         schedule_cost, revenue, queue_cost = (float(each.sum()) for each in own.totals)
-        if not own.queueing:
-            revenue, queue_cost = queue_cost, 0.0
         base_schedule, _, base_queue = (float(each.sum()) for each in untolled.totals)
-        gap = max(certificate.gap, certify(untolled).gap) if answer.feasible else np.inf
+        # The other equilibria are reported too, so they must hold as well.
+        others = [untolled] if problem.values_queues_alike else [untolled, answer.optimal]
+        gaps = [certificate.gap, *(certify(each).gap for each in others if each is not own)]
         longest, departure = _longest_queue(untolled)
         figures = {
             "objective": schedule_cost + queue_cost
@@ -62,10 +62,8 @@ class BottleneckResult(Result):
             "total_travel_time": _queue_hours(own),
         }
         self.summary = {
-            **self._verdict(
-                gap, feasible=answer.feasible, stopped=answer.stopped, unproven=bool(answer.stopped)
-            ),
-            **{name: value if answer.feasible else np.nan for name, value in figures.items()},
+            **self._verdict(**outcome.verdict(outcome.gap(float(np.max(gaps))))),
+            **{name: value if outcome.feasible else np.nan for name, value in figures.items()},
             **answer.figures,
             "queue_cost_no_toll": base_queue,
             "longest_queue_no_toll": longest,
@@ -76,6 +74,7 @@ class BottleneckResult(Result):
             "certificate": {
                 "demand_residual": certificate.demand_residual,
                 "largest_gain": certificate.largest_gain,
+                **outcome.figures,
             },
             "notes": list(record.notes),
         }
@@ -110,32 +109,26 @@ class BottleneckResult(Result):
     @cached_property
     def curves(self) -> pd.DataFrame:
         """By slot: who uses it, their queue and toll, and how many have come before."""
-        answer, problem, parts = self._answer, self.problem, []
-        own, before = answer.own, 0.0
-        for stretch, number in enumerate(own.group):
-            slot, group = _points(own, stretch), problem.groups[number]
-            departure, arrival = own.trips(stretch, slot)
-            rate = ratio(group.home(departure), group.work(arrival)) if own.queueing else 1
-            toll = (
-                own.timetable.at(slot) if own.queueing else np.maximum(own.spare(stretch, slot), 0)
-            )
-            parts.append(
-                pd.DataFrame(
-                    {
-                        "time": slot,
-                        "group": group.name,
-                        "departure_time": departure,
-                        "arrival_time": arrival,
-                        "queue_time": arrival - departure,
-                        "departure_rate": problem.capacity * rate,
-                        "cumulative": problem.capacity * (before + slot - own.start[stretch]),
-                        "toll": toll,
-                        "optimal_toll": answer.optimal.spare_at(slot),
-                    }
-                )
-            )
-            before += own.end[stretch] - own.start[stretch]
-        return pd.concat(parts, ignore_index=True)
+        own, problem = self._answer.own, self.problem
+        stretch, slot = _points(own)
+        group, (departure, arrival) = own.group[stretch], own.trips(stretch, slot)
+        home = problem.home(group, departure)
+        work = problem.home(group, arrival) + problem.net_utility(group, arrival)
+        queueing = (arrival > departure) | (own.cap == 0)
+        before = np.cumsum(own.end - own.start) - own.end
+        return pd.DataFrame(
+            {
+                "time": slot,
+                "group": [problem.groups[each].name for each in group],
+                "departure_time": departure,
+                "arrival_time": arrival,
+                "queue_time": arrival - departure,
+                "departure_rate": problem.capacity * np.where(queueing, ratio(home, work), 1),
+                "cumulative": problem.capacity * (before[stretch] + slot),
+                "toll": own.toll(stretch, slot),
+                "optimal_toll": self._answer.optimal.spare_at(slot),
+            }
+        )
 
 
 def clock(hours: float) -> str:
@@ -144,39 +137,47 @@ def clock(hours: float) -> str:
     return "{:02}:{:02}:{:02}".format(*divmod(minutes, 60), seconds)
 
 
-def _points(slots: Slots, stretch: int) -> Floats:
-    start, end = slots.start[stretch], slots.end[stretch]
-    count = 2 + int(CURVE_POINTS * (end - start) / np.sum(slots.end - slots.start))
-    marks = np.append(slots.timetable.times, slots.problem.groups[slots.group[stretch]].ideal_time)
-    sides = np.concatenate([marks - 1e-8, marks + 1e-8])
-    inside = np.linspace(start + 1e-8, end - 1e-8, count)
-    return np.union1d(inside, sides[(start < sides) & (sides < end)])
+def _points(slots: Slots) -> tuple[Ints, Floats]:
+    """Times within each stretch, on both sides of every kink, and the stretch of each."""
+    hours = np.maximum(slots.end - slots.start, 0)
+    counts = 2 + (CURVE_POINTS * ratio(hours, hours.sum(), 0)).astype(int)
+    kinks = [slots.summit]
+    if 0 < slots.cap < np.inf:
+        kinks += slots.window(slots.stretches, slots.stretches, slots.cap)
+    points = []
+    for start, end, count, *own in zip(
+        slots.start, slots.start + hours, counts, *kinks, strict=True
+    ):
+        near = 1e-8 * min(end - start, 1) + 1e-13
+        sides = np.add.outer([*own, *slots.timetable.times], [-near, near])
+        inside = np.linspace(start + near, end - near, count)
+        points.append(np.union1d(inside, sides[(start < sides) & (sides < end)]))
+    return np.repeat(slots.stretches, [len(each) for each in points]), np.concatenate(points)
+
+
+def _wait(slots: Slots, stretch: Any, slot: Floats) -> Floats:
+    departure, arrival = slots.trips(stretch, slot)
+    return arrival - departure
 
 
 def _queue_hours(slots: Slots) -> float:
-    hours = 0.0
-    for stretch in range(len(slots.group)):
-        slot = _points(slots, stretch)
-        # Simpson's rule, between points that include every kink.
-        ends, middle = (
-            np.diff(slots.trips(stretch, at), axis=0)[0]
-            for at in (slot, slot[1:] - np.diff(slot) / 2)
-        )
-        hours += np.diff(slot) @ (ends[:-1] + 4 * middle + ends[1:]) / 6
-    return float(slots.problem.capacity * hours)
+    """By Simpson's rule."""
+    stretch, slot = _points(slots)
+    ends, middle = (
+        _wait(slots, stretch, slot),
+        _wait(slots, stretch[1:], (slot[1:] + slot[:-1]) / 2),
+    )
+    hours = np.diff(slot) * (np.diff(stretch) == 0)
+    return float(slots.problem.capacity * hours @ (ends[:-1] + 4 * middle + ends[1:]) / 6)
 
 
 def _longest_queue(slots: Slots) -> tuple[float, float]:
     """The longest wait, and the departure time of the commuter who has it."""
-    found: list[tuple[float, float]] = []
-    for stretch, ends in enumerate(zip(slots.start, slots.end, strict=True)):
-
-        def wait(slot: float, stretch: int = stretch) -> tuple[float, float]:
-            departure, arrival = slots.trips(stretch, slot)
-            return float(arrival - departure), float(departure)
-
-        options = {"xatol": 1e-11}
-        best = minimize_scalar(lambda slot: -wait(slot)[0], bounds=sorted(ends), options=options)
-        ideal = np.clip(slots.problem.groups[slots.group[stretch]].ideal_time, *ends)
-        found += map(wait, (best.x, ideal, *ends))
-    return max(found)
+    stretch, low, high = slots.stretches, slots.start, slots.end
+    for _ in range(14):
+        slot = np.linspace(low, high, 11)
+        best = _wait(slots, stretch, slot).argmax(axis=0)
+        low, high = (slot[np.clip(best + way, 0, 10), stretch] for way in (-1, 1))
+    departure, arrival = slots.trips(stretch, np.array([slots.summit, low, high]))
+    at = np.argmax(arrival - departure)
+    return float((arrival - departure).flat[at]), float(departure.flat[at])

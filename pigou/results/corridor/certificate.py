@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
-from pigou.data.arrays import Floats, ratio
+from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.corridor.problem import CorridorProblem
 from pigou.data.corridor.profile import Profile
 
 # A stretch with less of its group than this is an interior point method's dust.
 DUST = 1e-8
+# Costs that are held at one time.
+CHUNK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +33,15 @@ def certify(
     served, borne, excess = np.zeros((3, len(least)))
     largest = 0.0
     for each in profiles:
-        gain = each.own_cost + extra[each.road, each.side, each.group] - least[each.group]
-        for total, value in ((served, 1), (borne, each.own_cost), (excess, np.abs(gain))):
+        price = extra[each.road, each.side, each.group]
+        # A vast price must not hide a gain by rounding it away.
+        gain = np.abs(each.own_cost + price - least[each.group]) + 1e-16 * np.abs(price)
+        for total, value in ((served, 1), (borne, each.own_cost), (excess, gain)):
             np.add.at(total, each.group, each.commuters * value)
         real = each.commuters > DUST * problem.demand[each.group]
         largest = max(largest, gain.max(where=real, initial=0))
     residual = served - problem.demand
-    gap = np.max(np.abs(residual) / problem.demand + ratio(excess, borne, 0))
+    gap = np.max(np.abs(residual) / problem.demand + ratio(excess, np.abs(borne), 0))
     return Certificate(
         float(np.linalg.norm(residual)), float(largest), float(gap), ratio(borne, served)
     )
@@ -44,28 +49,71 @@ def certify(
 
 def least_costs(profile: Profile) -> Floats:
     """The least that each group could pay at any time on this road and side."""
-    curve, groups = profile.curve, np.arange(len(profile.problem.groups))[:, None]
-    least = profile.cost(groups, profile.ends, profile.lead).min(axis=1)
-    if not (curve.charged and len(profile.group)):
-        return least
+    problem, groups = profile.problem, np.arange(len(profile.problem.groups))
+    weight, penalty = problem.weight[profile.road], problem.penalty[profile.side]
+    base = problem.base_cost[profile.road]
+    if not (profile.curve.charged and len(profile.group)):
+        end = _cheapest_ends(profile, weight / penalty)
+        delayed = weight * profile.ends.delay[end] + profile.ends.toll[end]
+        return base + delayed + penalty * profile.lead[end]
+
     stretch, foot, head = profile.pieces
-    if not curve.exact:
-        state = curve.at(foot)
-        return np.minimum(
-            least, profile.cost(groups, state, profile.lead_at(stretch, state)).min(axis=1)
-        )
+    if not len(stretch):
+        return profile.cost(groups, profile.curve.at(0.0), 0.0)
+    state = profile.curve.at(np.append(foot, head[-1]))
+    lead = profile.lead_at(np.append(stretch, stretch[-1]), state)
+    # Within a piece, another group's cost curves as the toll does, times 1 - a ratio of penalties.
+    sag = np.pad(_sag(profile) if profile.curve.exact else 0 * foot, 1)
+    used = penalty[profile.group]
+    factor = np.maximum(penalty / used.min() - 1, 1 - penalty / used.max())
+    rates = np.column_stack([weight, np.ones(len(groups)), penalty, -2 * factor])
+    amounts = np.array([state.delay, state.toll, lead, np.maximum(sag[:-1], sag[1:])])
+    least, near = np.empty(len(groups)), []
+    for some in np.array_split(groups, 1 + len(groups) * len(lead) // CHUNK):
+        least[some] = (rates[some, :3] @ amounts[:3]).min(axis=1)
+        if profile.curve.exact:
+            group, end = np.divmod(
+                np.flatnonzero(rates[some] @ amounts < least[some, None]), len(lead)
+            )
+            near += [(some[group], np.clip(end - way, 0, len(foot) - 1)) for way in (0, 1)]
+    least += base
+    if near:
+        group, piece = map(np.concatenate, zip(*near, strict=True))
+        np.minimum.at(least, group, _least_within(profile, group, piece))
+    return least
 
-    # Another group's cost curves within a piece: sample it, then look where a parabola is lowest.
+
+def _cheapest_ends(profile: Profile, worth: Floats) -> Ints:
+    """Where worth x delay + lead is least. That is on the lower hull of the stretches' ends."""
+    rises = np.diff(profile.ends.delay)
+    kept = np.flatnonzero(rises > 0)
+    if not len(kept):
+        return np.zeros(len(worth), dtype=int)
+    slopes = isotonic_regression(-worth[profile.group[kept]], weights=rises[kept]).x
+    return np.append(kept, len(rises))[np.searchsorted(slopes, -worth)]
+
+
+def _sag(profile: Profile) -> Floats:
+    """How far the toll departs from a straight line within each piece."""
+    _, foot, head = profile.pieces
+    toll = profile.curve.at(np.linspace(foot, head, 4)).toll
+    return np.abs(toll - np.linspace(toll[0], toll[-1], 4)).max(axis=0)
+
+
+def _least_within(profile: Profile, group: Ints, piece: Ints) -> Floats:
+    """Sample each group's cost in its piece, then look where a parabola is lowest."""
+    stretch, foot, head = (each[piece] for each in profile.pieces)
+
     def cost(fraction: Floats) -> Floats:
-        state = curve.at(foot + fraction * (head - foot))
-        return profile.cost(groups, state, profile.lead_at(stretch, state))
+        state = profile.curve.at(foot + fraction * (head - foot))
+        return profile.cost(group, state, profile.lead_at(stretch.astype(int), state))
 
-    fraction, reach = np.array(0.5), 0.5
+    fraction, reach, least = np.array(0.5), 0.5, np.full(len(group), np.inf)
     for _ in range(3):
         middle = np.clip(fraction, reach, 1 - reach)
         before, at, after = (cost(middle + step) for step in (-reach, 0, reach))
-        least = np.minimum(least, np.minimum(np.minimum(before, at), after).min(axis=1))
+        least = np.min([least, before, at, after], axis=0)
         bend = before - 2 * at + after
         fraction = np.clip(middle + reach * ratio(before - after, 2 * np.maximum(bend, 0), 0), 0, 1)
         reach /= 10
-    return np.minimum(least, cost(fraction).min(axis=1))
+    return np.minimum(least, cost(fraction))

@@ -1,6 +1,6 @@
 """The result of a corridor problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,30 +8,45 @@ import pandas as pd
 
 from pigou.data.arrays import Floats
 from pigou.data.corridor.problem import SIDES, Arrivals, CorridorProblem
-from pigou.data.corridor.profile import Profile, lay_out
-from pigou.results.corridor.certificate import DUST, certify
+from pigou.data.corridor.profile import Profile
+from pigou.results.corridor.certificate import DUST, Certificate, certify
+from pigou.results.corridor.layout import lay_out
+from pigou.results.outcome import Outcome
 from pigou.results.output.writers import TABLES
 from pigou.results.result import Record, Result
 
 CURVE_POINTS = 150
+# Gains are measured only against an equilibrium that is this near.
+REFERENCE_GAP = 1e-6
+NOBODY = Arrivals(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What a solve found. There are no arrivals if it proved the model infeasible."""
+    """What a solve found, which may be no arrivals at all."""
 
     problem: CorridorProblem  # with the designed tolls in it
     arrivals: Arrivals | None
+    outcome: Outcome = field(default_factory=Outcome)
     shadow: Floats | None = None  # (road, side, group), in money
-    edit_gap: float = 0.0
     objective: float | None = None  # if an edit changed it
-    stopped: str | None = None
-    unproven: bool = False
     untolled: Arrivals | None = None  # to measure gains against
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        return lay_out(self.problem, self.arrivals or NOBODY)
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        return certify(self.problem, self.profiles, self.shadow)
+
+    @property
+    def gap(self) -> float:
+        return self.outcome.gap(self.certificate.gap) if self.arrivals else np.inf
 
 
 def system_costs(problem: CorridorProblem, profiles: list[Profile]) -> dict[str, float]:
-    revenue, emission_cost = np.sum([each.totals() for each in profiles], axis=0).tolist()
+    revenue, emission_cost, _ = np.sum([each.totals for each in profiles], axis=0).tolist()
     travel_cost = float(sum(each.commuters @ each.own_cost for each in profiles)) - revenue
     return {
         "objective": travel_cost + emission_cost * (problem.scheme == "environmental"),
@@ -52,35 +67,37 @@ class CorridorResult(Result):
     def __init__(self, answer: Answer, record: Record) -> None:
         super().__init__(record)
         self.problem = problem = answer.problem
-        none = np.zeros(0, int)
-        nobody = Arrivals(none, none, none, np.zeros(0))
-        self._profiles = lay_out(problem, answer.arrivals or nobody)
-        self._shadow = answer.shadow
-        self._certificate = certificate = certify(problem, self._profiles, answer.shadow)
-        base = lay_out(problem.untolled, answer.untolled or nobody)
-        self._untolled_cost = certify(problem.untolled, base).trip_cost
-        feasible = answer.arrivals is not None
-        costs = system_costs(problem, self._profiles)
-        costs["total_travel_time"] = sum(each.travel_time() for each in self._profiles)
+        self._profiles, self._shadow = answer.profiles, answer.shadow
+        self._certificate = certificate = answer.certificate
+        costs, notes = system_costs(problem, self._profiles), list(record.notes)
+        costs["total_travel_time"] = float(sum(each.totals[2] for each in self._profiles))
         costs["welfare"] = -costs["system_cost"]
-        costs["welfare_gain"] = (
-            system_costs(problem.untolled, base)["system_cost"] + costs["welfare"]
-        )
         if answer.objective is not None:
             costs["objective"] = answer.objective
-        gap = certificate.gap + answer.edit_gap if feasible else np.inf
+
+        base = (
+            answer
+            if answer.untolled is answer.arrivals
+            else Answer(problem.untolled, answer.untolled)
+        )
+        self._untolled_cost = base.certificate.trip_cost
+        costs["welfare_gain"] = (
+            system_costs(base.problem, base.profiles)["system_cost"] + costs["welfare"]
+        )
+        if base is not answer and not base.gap <= max(record.target_gap, REFERENCE_GAP):
+            self._untolled_cost, costs["welfare_gain"] = np.nan * problem.demand, np.nan
+            notes.append("the equilibrium without a toll was not found, so there are no gains")
+        served = sum(each.commuters.sum() for each in self._profiles)
         self.summary = {
-            **self._verdict(
-                gap, feasible=feasible, stopped=answer.stopped, unproven=answer.unproven
-            ),
-            **{name: value if feasible else np.nan for name, value in costs.items()},
-            "total_demand": float(problem.demand.sum()),
+            **self._verdict(**answer.outcome.verdict(answer.gap)),
+            **{name: value if answer.arrivals else np.nan for name, value in costs.items()},
+            "total_demand": float(served if answer.outcome.residuals else problem.demand.sum()),
             "certificate": {
                 "demand_residual": certificate.demand_residual,
                 "largest_gain": certificate.largest_gain,
-                "edit_gap": answer.edit_gap,
+                **answer.outcome.figures,
             },
-            "notes": list(record.notes),
+            "notes": notes,
         }
 
     @cached_property
@@ -118,7 +135,7 @@ class CorridorResult(Result):
     def roads(self) -> pd.DataFrame:
         """Commuters, revenue, emission cost and the toll's parameters for each road."""
         problem = self.problem
-        figures = np.array([(each.commuters.sum(), *each.totals()) for each in self._profiles])
+        figures = np.array([(each.commuters.sum(), *each.totals[:2]) for each in self._profiles])
         table = pd.DataFrame(
             figures[::2] + figures[1::2], columns=["commuters", "revenue", "emission_cost"]
         )

@@ -1,5 +1,8 @@
 """Takes no back end at its word."""
 
+from collections.abc import Iterable
+from math import isclose, isfinite
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -29,16 +32,35 @@ def call(solver: Solver, model: Any, run: Run) -> tuple[str, bool]:
     if not isinstance(outcome, str):
         raise SolverError(f"{solver.name} returned {type(outcome).__name__}, not its outcome")
     new = [each for each, _ in before if not (each.stale or each.fixed or each.value is None)]
-    values = np.array([each.value for each in new], dtype=float)
-    whole = values[[not each.is_continuous() for each in new]]
-    loaded = bool(new) and bool(np.isfinite(values).all())
-    if loaded and (np.abs(whole - np.round(whole)) > 10 * TOLERANCE).any():
+    loaded = bool(new) and all(_is_sound(*each) for each in before)
+    if loaded and fractional(new):
         loaded = False
         outcome = f"{solver.name} returned fractions for integers" if outcome == SOLVED else outcome
     if not loaded or outcome == INFEASIBLE:
         restore(before)
         return f"{solver.name} loaded no solution" if outcome == SOLVED else outcome, False
     return outcome, True
+
+
+def _is_sound(variable: Any, before: float | None) -> bool:
+    """Whether a back end left a finite number in a variable, or left it as it was."""
+    value = variable.value
+    if value is before or value == before:
+        return True
+    if not (isinstance(value, Real) and isfinite(value)):
+        return False
+    return (
+        not variable.fixed
+        or before is None
+        or isclose(value, before, rel_tol=TOLERANCE, abs_tol=1e-9)
+    )
+
+
+def fractional(variables: Iterable[Any]) -> bool:
+    """Whether any of these that should be a whole number is not."""
+    values = [each.value for each in variables if not each.is_continuous()]
+    whole = np.array(values, dtype=float)
+    return bool((np.abs(whole - np.round(whole)) > 10 * TOLERANCE).any())
 
 
 def checked(solver: Solver) -> BackEnd:

@@ -10,13 +10,14 @@ from pigou.data.arrays import Floats, Mask
 from pigou.data.errors import SolverError
 from pigou.solvers.backends.nlp import TriviallyInfeasibleError, compile_model
 from pigou.solvers.backends.piecewise import LinearProgram, Tangents
-from pigou.solvers.run import INFEASIBLE, SOLVED, Run
+from pigou.solvers.run import INFEASIBLE, SOLVED, OutOfTimeError, Run
 
 MOST_REFINEMENTS = 60
 # Segments narrower than this, relative to their variable, upset the branch and bound.
 FINEST_WITH_INTEGERS = 1e-3
 # Slopes this steep are far from any optimum, and HiGHS would take them for infinite.
 STEEPEST = 1e12
+OUT_OF_TIME = "HiGHS stopped: time limit reached"
 
 
 class _Answer(NamedTuple):
@@ -28,9 +29,11 @@ class _Answer(NamedTuple):
 
 def solve_with_highs(model: Any, run: Run) -> str:
     try:
-        nlp = compile_model(model)
+        nlp = compile_model(model, run)
     except TriviallyInfeasibleError:
         return INFEASIBLE
+    except OutOfTimeError:
+        return OUT_OF_TIME
     tangents = Tangents(nlp)
     if not len(tangents.variables):
         answer = _linear(tangents, run)
@@ -49,7 +52,8 @@ def _linear(tangents: Tangents, run: Run) -> _Answer:
     # A big M multiplies whatever an integer is allowed to be off by.
     options = {"presolve": "choose", "mip_feasibility_tolerance": 1e-9}
     answer = _solve(tangents.as_linear(), tangents, run, whole, options, nlp.start)
-    run.bound = None if answer.bound is None else nlp.sense * answer.bound
+    known = answer.bound is not None and np.isfinite(answer.bound)
+    run.bound = nlp.sense * (answer.bound or 0.0) if known else None
     return answer
 
 
@@ -61,6 +65,8 @@ def _refine(tangents: Tangents, centre: Floats, run: Run, whole: Mask | None = N
     finest = min(max(run.gap / 100, 1e-12), 1e-8)
     best = _Answer("HiGHS stopped: the answer did not settle")
     for count in range(MOST_REFINEMENTS):
+        if not run.seconds_left:
+            return best._replace(outcome=OUT_OF_TIME)
         run.show(f"round {len(run.history) + 1}, HiGHS refinement {count + 1}")
         program = tangents.around(centre, finest, [])
         if whole is not None:
@@ -86,6 +92,8 @@ def _with_integers(tangents: Tangents, run: Run) -> _Answer:
     earlier: list[Floats] = []
     tried: set[bytes] = set()
     for _ in range(MOST_REFINEMENTS):
+        if not run.seconds_left:
+            return best._replace(outcome=OUT_OF_TIME)
         chosen = _solve(
             tangents.around(centre, FINEST_WITH_INTEGERS, earlier), tangents, run, whole
         )
@@ -100,8 +108,9 @@ def _with_integers(tangents: Tangents, run: Run) -> _Answer:
             tried.add(centre[whole].tobytes())
             if best.x is None or tangents.objective(centre) < tangents.objective(best.x):
                 best = refined
-        if chosen.outcome != SOLVED:
-            return (chosen if best.x is None else best)._replace(outcome=chosen.outcome)
+        for outcome in (chosen.outcome, refined.outcome):
+            if outcome not in (SOLVED, INFEASIBLE):
+                return (chosen if best.x is None else best)._replace(outcome=outcome)
         earlier.append(centre)
     return best._replace(outcome="HiGHS stopped: the integer choices did not settle")
 

@@ -1,219 +1,163 @@
 """The bottleneck's equilibrium: each slot goes to the group that would queue, or pay, the most."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
+from scipy.sparse.linalg import splu
 
-from pigou.data.arrays import Floats, Ints, Mask, ratio
+from pigou.data.arrays import Floats, Ints, sums
 from pigou.data.bottleneck.peak import lone_peak
-from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Slots, Timetable
+from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Timetable
+from pigou.data.bottleneck.slots import Slots
 from pigou.results.bottleneck.certificate import certify
+from pigou.solvers.bottleneck.bids import HAIR, NOBODY, Bids, Envelope
 from pigou.solvers.corridor import clearing
 from pigou.solvers.run import Run
 
-GRID_POINTS = 1500
-# Each cell in which the winner changes is searched again on a finer grid, so many times.
-ZOOMS, ZOOM_POINTS = 4, 20
-NOBODY = -1
-# Hours either side of a change in toll.
-HAIR = 1e-12
-
 
 class SlotAuction:
-    def __init__(self, problem: BottleneckProblem, queueing: bool, timetable: Timetable) -> None:
-        self.problem, self.queueing, self.timetable = problem, queueing, timetable
-        self.demand, self.tie_break, groups = problem.demand, 0.0, problem.groups
-        self.cost = _first_costs(problem)
-        ideal, hours = (
-            np.array([each.ideal_time for each in groups]),
-            self.demand.sum() / problem.capacity,
-        )
-        around = np.linspace(-2 * hours, 2 * hours, GRID_POINTS)
-        whole = np.unique(np.round(np.add.outer(ideal, around) / (around[1] - around[0])))
-        changes = np.add.outer(timetable.times, [-HAIR, HAIR]).ravel()
-        self.grid = np.unique([*whole * (around[1] - around[0]), *ideal, *changes])
-        self.tracked = np.zeros(0)
+    def __init__(
+        self, problem: BottleneckProblem, cap: float, timetable: Timetable, cost: Floats
+    ) -> None:
+        self.problem, self.demand, self.cost = problem, problem.demand, cost
+        self.bids, self.tracked = Bids(problem, cap, timetable), np.zeros(0)
         # Equal bids are tilted apart, so that groups take turns in order of their ideal times.
-        self.middle, worth = ideal.mean(), np.mean([each.home(each.ideal_time) for each in groups])
-        rank = np.argsort(np.argsort(ideal, kind="stable")) / len(groups) - 0.5
-        self.tilt = rank * (0.1 if queueing else 0.1 * worth)
+        rank = np.argsort(np.argsort(problem.ideal_time, kind="stable")) / len(cost) - 0.5
+        usual_slope = np.abs(cost).mean() / problem.worth * problem.capacity / self.demand.sum()
+        self._tilt, self.tie_break = rank * usual_slope, 0.0
 
-    def bid(self, group: int, cost: Floats, slot: Any) -> Any:
-        bid = cost[group] - self.problem.groups[group].schedule_cost(slot)
-        if len(self.timetable.tolls):
-            bid = bid - self.timetable.at(slot)
-        if self.queueing:
-            departure, arrival = self.problem.trip(group, slot, bid)
-            bid = arrival - departure
-        return bid + self.tie_break * self.tilt[group] * (slot - self.middle)
-
-    def slopes(self, group: int, cost: Floats, slot: Floats) -> tuple[Any, Any]:
-        """A bid's rise with time and with the group's cost."""
-        own, tilt = self.problem.groups[group], self.tie_break * self.tilt[group]
-        if not self.queueing:
-            return tilt - own.net_utility(slot), 1.0
-        spare = cost[group] - own.schedule_cost(slot) - self.timetable.at(slot)
-        (departure, arrival), (home, work) = self.problem.trip(group, slot, spare), own.floored
-        if self.problem.convention == "paper":
-            return tilt + (work(slot) - own.net_utility(slot)) / work(arrival) - 1, 1 / work(
-                arrival
-            )
-        return tilt + 1 - (home(slot) + own.net_utility(slot)) / home(departure), 1 / home(
-            departure
-        )
-
-    def bids(self, cost: Floats, slot: Floats) -> Floats:
-        """A row for each group, and a last one of zeros for nobody."""
-        return np.array([*(self.bid(group, cost, slot) for group in range(len(cost))), 0 * slot])
-
-    def envelope(self, cost: Floats) -> tuple[Floats, Ints]:
-        """The times at which the winner changes, and the winner between each and the next."""
-        slot = np.union1d(self.grid, self.tracked)
-        bids = self.bids(cost, slot)
-        bids[:-1, [0, -1]] = np.minimum(bids[:-1, [0, -1]], -1e-9)
-        for zoom in range(ZOOMS + 1):
-            change = np.flatnonzero(np.diff(bids.argmax(axis=0)))
-            wide = change[slot[change + 1] - slot[change] > 4 * HAIR]
-            if zoom < ZOOMS:
-                inner = np.linspace(slot[wide], slot[wide + 1], ZOOM_POINTS)[1:-1].ravel()
-                kept = np.union1d(change, change + 1)
-                slot = np.append(slot[kept], inner)
-                order = np.argsort(slot, kind="stable")
-                slot, bids = (
-                    slot[order],
-                    np.hstack([bids[:, kept], self.bids(cost, inner)])[:, order],
-                )
-        winner = bids.argmax(axis=0)
-        before, after = winner[change], winner[change + 1]
-        behind, ahead = (bids[after, at] - bids[before, at] for at in (change, change + 1))
-        times = slot[change] + (slot[change + 1] - slot[change]) * ratio(behind, behind - ahead, 0)
-        if (pinned := self.pinned(times)).any():
-            changes = self.timetable.times
-            times[pinned] = changes[np.abs(changes - times[pinned, None]).argmin(axis=1)]
-        return times, np.where(after == len(cost), NOBODY, after)[:-1]
+    def _envelope(self, cost: Floats) -> Envelope:
+        self.bids.tilt = self.tie_break * self._tilt
+        return self.bids.envelope(cost, self.tracked)
 
     def retrieve(self, shift: Floats, lift: bool = False) -> tuple[Floats, Any]:
-        size = len(shift)
-        times, group = self.envelope(self.cost + shift)
-        losers = np.setdiff1d(np.arange(size), group)
-        if lift and len(losers):
-            for loser in losers:
-                shift[loser] += self._lacking(self.cost + shift, loser)
-            times, group = self.envelope(self.cost + shift)
+        envelope = self._envelope(self.cost + shift)
+        if lift:
+            envelope = self._with_losers(envelope, shift)
+        times, owner, pinned = envelope
         self.tracked = (times[:-1] + times[1:]) / 2
-        closing, by_cost = self.boundary_slopes(self.cost + shift, times, group)
-        moves = -by_cost / np.where(closing > 1e-14, closing, np.inf)[:, None]
-        hours = self.hours(group)
-        return self.problem.capacity * hours @ times, sparse.coo_array(
-            self.problem.capacity * hours @ moves
+        sides, size = np.array([owner[:-1], owner[1:]]), len(shift)
+        _, closing, by_cost = self.bids.either_side(sides, self.cost + shift, times)
+        # An empty stretch may sit out of order, and must still tie its neighbours together.
+        closing = np.maximum(
+            np.abs(closing), 1e-3 * self.tie_break * np.ptp(self._tilt) / size + 1e-14
         )
+        moves = -by_cost / closing * ~pinned * self.problem.capacity
+        gains = (sides != NOBODY) * np.array([[1], [-1]])
+        row, column = np.broadcast_arrays(sides[:, None] % size, sides[None] % size)
+        slopes = (gains[:, None] * moves).ravel(), (row.ravel(), column.ravel())
+        won = sums(owner[1:-1] + 1, np.diff(times), size + 1)[1:]
+        return self.problem.capacity * won, sparse.coo_array(slopes, (size, size))
 
-    def hours(self, group: Ints) -> Floats:
-        """The matrix that turns the boundaries into each group's hours."""
-        own = (np.arange(len(self.demand))[:, None] == group).astype(float)
-        return -np.diff(own, prepend=0, append=0, axis=1)[:, : len(group) + bool(len(group))]
-
-    def boundary_slopes(self, cost: Floats, times: Floats, group: Ints) -> tuple[Floats, Floats]:
-        """How the later bid less the earlier one rises, with each boundary and with the costs."""
-        closing, by_cost = np.zeros(len(times)), np.zeros((len(times), len(cost)))
-        sides, free = np.pad(group, 1, constant_values=NOBODY), ~self.pinned(times)
-        for each in range(len(cost)):
-            sign = np.diff((sides == each).astype(float))[: len(times)] * free
-            at = np.flatnonzero(sign)
-            with_time, with_cost = self.slopes(each, cost, times[at])
-            closing[at] += sign[at] * with_time
-            by_cost[at, each] = sign[at] * with_cost
-        return closing, by_cost
-
-    def pinned(self, times: Floats) -> Mask:
-        """A boundary at a change in toll stays there."""
-        return np.abs(self.timetable.times - times[:, None]).min(axis=1, initial=1) <= 2 * HAIR
-
-    def _lacking(self, cost: Floats, group: int) -> float:
-        """The rise in cost with which a group wins a few slots."""
-        own = self.problem.groups[group]
-        bid = self.bids(cost, self.grid).max(axis=0)
-        if self.queueing:
-            home, work = own.floored
-            later, earlier = work.area(self.grid + bid), home.area(self.grid - bid)
-            paper = self.problem.convention == "paper"
-            bid = later - work.area(self.grid) if paper else home.area(self.grid) - earlier
-        needed = own.schedule_cost(self.grid) + self.timetable.at(self.grid) + bid
-        tilt = self.tie_break * self.tilt[group] * (self.grid - self.middle)
-        needed -= tilt * (own.home(own.ideal_time) if self.queueing else 1)
-        return float(np.partition(needed, 2)[2] - cost[group])
+    def _with_losers(self, envelope: Envelope, shift: Floats) -> Envelope:
+        """Raise each group that wins nothing until it ties, and give it an empty stretch there."""
+        (times, owner, pinned), bids = envelope, self.bids
+        losers = np.setdiff1d(np.arange(len(shift)), owner)
+        if not len(losers):
+            return envelope
+        slot = np.union1d(bids.grid[1:-1], times[~pinned])
+        after = owner[np.searchsorted(times, slot, "right")]
+        top = bids.at(after, self.cost + shift, slot) * (after != NOBODY)
+        needed = bids.cost_to_match(losers[:, None], slot, top)
+        shift[losers], place = needed.min(axis=1) - self.cost[losers], needed.argmin(axis=1)
+        rising = np.argsort(bids.slopes(losers, self.cost + shift, slot[place])[0])
+        losers, place, places = losers[rising], place[rising], np.unique(place)
+        # A boundary that the losers come in at gives way to the last of theirs.
+        kept = ~np.isin(times, slot[places])
+        times = np.concatenate([times[kept], slot[place], slot[places]])
+        owner = np.concatenate([owner[1:][kept], losers, after[places]])
+        changes = np.append(bids.timetable.times, np.inf)
+        offset = slot - changes[np.searchsorted(changes, slot - 2 * HAIR)]
+        first = np.isin(np.arange(len(place)), np.unique(place, return_index=True)[1])
+        beside = np.abs(offset) < 2 * HAIR
+        pinned = np.concatenate(
+            [pinned[kept], first & (beside & (offset > 0))[place], (beside & (offset < 0))[places]]
+        )
+        order = np.argsort(times, kind="stable")
+        return Envelope(times[order], np.append(NOBODY, owner[order]), pinned[order])
 
     def polished(self, cost: Floats) -> Slots:
         """Keep the order of the groups, and solve the conditions again without the tilt."""
-        times, group = self.envelope(cost)
-        tie_break, self.tie_break, size = self.tie_break, 0.0, len(times)
-        hours, sides = self.hours(group), np.pad(group, 1, constant_values=NOBODY)
-        pinned, every = self.pinned(times), np.arange(size)
+        problem, bids = self.problem, self.bids
+        times, owner, pinned = self._envelope(cost)
+        bids.tilt, size = 0 * self._tilt, len(times)
+        sides = np.array([owner[:-1], owner[1:]])
+
+        def by_group(entries: Floats) -> Any:
+            where = np.tile(np.arange(size), 2), sides.ravel() % len(cost)
+            return sparse.coo_array((entries.ravel(), where), (size, len(cost)))
+
+        hours = by_group((sides != NOBODY) * np.array([[1.0], [-1.0]])).T
         # A free boundary must not step over a change in toll.
-        walls = np.concatenate([[-np.inf], self.timetable.times, [np.inf]])
+        walls = np.concatenate([[-np.inf], bids.timetable.times, [np.inf]])
         after = np.searchsorted(walls, times)
         low, high = walls[after - 1] + 3 * HAIR, walls[after] - 3 * HAIR
-        for _ in range(6):
-            closing, by_cost = self.boundary_slopes(cost, times, group)
-            bids = self.bids(cost, times)
-            leads = bids[sides[every + 1], every] - bids[sides[every], every]
-            miss = np.append(
-                np.where(pinned, 0, leads), hours @ times - self.demand / self.problem.capacity
+        for _ in range(6 if size else 0):
+            lead, closing, by_cost = bids.either_side(sides, cost, times)
+            miss = np.append(lead * ~pinned, hours @ times - self.demand / problem.capacity)
+            by_time = sparse.diags_array(np.where(pinned, 1, closing))
+            matrix = sparse.block_array(
+                [[by_time, by_group(by_cost * ~pinned * problem.worth)], [hours, None]]
             )
-            matrix = np.block(
-                [[np.diag(closing + pinned), by_cost], [hours, np.zeros((len(cost),) * 2)]]
-            )
-            step = np.linalg.lstsq(matrix, -miss, rcond=1e-11)[0]
+            step = _least_squares(matrix, -miss)
             times = np.where(pinned, times, np.clip(times + step[:size], low, high))
-            cost = cost + step[size:]
-        self.tie_break, used = tie_break, group != NOBODY
-        start, end = times[:-1][used], times[1:][used]
-        return Slots(self.problem, start, end, group[used], cost, self.queueing, self.timetable)
+            cost = cost + problem.worth * step[size:]
+            if np.abs(step).max() < 1e-14:
+                break
+        used = owner[1:-1] != NOBODY
+        start, end, group = times[:-1][used], times[1:][used], owner[1:-1][used]
+        return Slots(problem, start, end, group, cost, bids.cap, bids.timetable)
 
 
-def _first_costs(problem: BottleneckProblem) -> Floats:
-    """Line the groups up by their lone peaks, and pass the price along from either end."""
-    groups, hours = problem.groups, problem.demand / problem.capacity
-    alone = np.array([lone_peak(each, problem.capacity)[0] for each in groups])
-    order = np.argsort(alone + hours / 2, kind="stable")
+def _least_squares(matrix: Any, target: Floats) -> Floats:
+    """The shortest solution of a square system that may be singular."""
+    ridge = 1e-10 * sparse.eye_array(len(target))
+    whole = sparse.block_array([[ridge, matrix], [matrix.T, -ridge]], format="csc")
+    return splu(whole).solve(np.append(target, 0 * target))[len(target) :]
+
+
+def lined_up(problem: BottleneckProblem, cap: float) -> Slots:
+    """A first guess: the groups in the order of their lone peaks, with the price passed along."""
+    hours, schedule_cost = problem.demand / problem.capacity, problem.net_utility.area
+    alone = np.array([lone_peak(each, problem.capacity)[0] for each in problem.groups])
+    order: Ints = np.argsort(alone + hours / 2, kind="stable")
     before = np.cumsum(hours[order]) - hours[order]
     start = before + isotonic_regression(alone[order] - before, weights=hours[order]).x
-    ends, cost = np.column_stack([start, start + hours[order]]), np.zeros(len(groups))
+    ends, cost = np.column_stack([start, start + hours[order]]), np.zeros(len(order))
     for way in (1, -1):
         price, reached = 0.0, np.nan
         for group, (first, last) in zip(order[::way], ends[::way, ::way], strict=True):
-            own = groups[group].schedule_cost(first) + (price if abs(first - reached) < 1e-9 else 0)
-            price, reached = own - groups[group].schedule_cost(last), last
+            own = schedule_cost(group, first) + (price if abs(first - reached) < 1e-9 else 0)
+            price, reached = float(own - schedule_cost(group, last)), last
             cost[group] += own / 2
-    return np.maximum(
-        cost, [each.schedule_cost(at) for each, at in zip(groups, alone, strict=True)]
-    )
+    cost = np.maximum(cost, schedule_cost(np.arange(len(order)), alone))
+    return Slots(problem, ends[:, 0], ends[:, 1], order, cost, cap)
 
 
 def equilibrium(
     problem: BottleneckProblem,
     run: Run,
-    queueing: bool,
+    cap: float,
     timetable: Timetable = NO_TOLL,
-    cost: Floats | None = None,
+    near: Slots | None = None,
 ) -> Slots:
-    if len(problem.groups) == 1 and not len(timetable.tolls):
-        start, end = np.array(lone_peak(problem.groups[0], problem.capacity))[:, None]
-        alone = Slots(
-            problem, start, end, np.zeros(1, int), problem.groups[0].schedule_cost(start), queueing
-        )
-        run.record(certify(alone).gap)
-        return alone
-    auction = SlotAuction(problem, queueing, timetable)
-    if cost is not None:
-        auction.cost = cost
-    inner, tries = run.inner("slots", run.gap), []
-    for shift in clearing.easing(auction, 10.0 ** -np.arange(1, 10), clearing.newton, 1e-6, inner):
+    """The best slots that are found in the time, which at worst are those to start from."""
+    first = replace(near or lined_up(problem, cap), cap=cap, timetable=timetable)
+    enough = max(min(run.gap, 1e-9), 1e-12)
+    tries = [(certify(first).gap, first)]
+    if tries[0][0] <= enough or not run.seconds_left:
+        run.record(tries[0][0])
+        return first
+    auction, inner = SlotAuction(problem, cap, timetable, first.cost), run.inner("slots", run.gap)
+    for shift in clearing.easing(
+        auction, 10.0 ** -np.arange(1, 11), clearing.relaxation, 1e-6, inner
+    ):
         slots = auction.polished(auction.cost + shift)
         tries.append((gap := certify(slots).gap, slots))
         run.record(gap)
-        if gap <= max(min(run.gap, 1e-10), 1e-12) or run.limit_reached:
+        if gap <= enough or run.limit_reached:
             break
     return min(tries, key=lambda each: each[0])[1]

@@ -4,8 +4,8 @@ from math import sqrt
 
 import numpy as np
 
-from pigou.data.bottleneck.problem import BottleneckProblem, Slots, Timetable
-from pigou.data.bottleneck.steps import edge, summit
+from pigou.data.bottleneck.problem import BottleneckProblem, Timetable
+from pigou.data.bottleneck.slots import Slots
 from pigou.data.errors import SolverError
 from pigou.solvers.run import Run
 
@@ -24,6 +24,9 @@ def first_order(problem: BottleneckProblem, run: Run) -> Timetable:
         raise _no_closed_form()
     steps: list[Rectangle] = []
     for stretch in range(len(optimal.group)):
+        if not run.seconds_left:
+            run.unproven = run.limit_reached
+            break
         counts = range(pricing.most_steps + 1) if pricing.step_cost else [pricing.most_steps]
         steps += max(
             (_steps(optimal, stretch, count) for count in counts),
@@ -63,7 +66,7 @@ def _steps(optimal: Slots, stretch: int, count: int) -> list[Rectangle]:
     elif alone and linear:
         tolls = top * (1 - _half_widths(count) ** 2)
     elif linear and count <= 1:
-        options = [_inscribed(optimal, stretch, [toll]) for toll in _candidates(optimal, stretch)]
+        options = [[each] for each in _inscribed(optimal, stretch, _candidates(optimal, stretch))]
         return max(options, key=_area) if count else []
     else:
         raise _no_closed_form()
@@ -90,12 +93,10 @@ def _candidates(optimal: Slots, stretch: int) -> list[float]:
         beyond = side * (end - ideal)
         reach = (sqrt(beyond**2 + 6 * top / group.net_utility.slope) - beyond) / 3
         tolls += [top - group.net_utility.slope * reach**2 / 2, optimal.spare(stretch, end)]
-    highest = optimal.spare(stretch, summit(optimal, stretch))
+    highest = optimal.spare(stretch, optimal.summit[stretch])
     return [float(np.clip(toll, 0, highest)) for toll in tolls]
 
 
 def _inscribed(optimal: Slots, stretch: int, tolls: list[float]) -> list[Rectangle]:
-    start, end = (
-        edge(optimal, stretch, np.array(tolls), later).tolist() for later in (False, True)
-    )
-    return list(zip(start, end, tolls, strict=True))
+    start, end = optimal.window(stretch, stretch, np.array(tolls))
+    return list(zip(start.tolist(), end.tolist(), tolls, strict=True))

@@ -4,13 +4,17 @@ Given its toll, a step is as wide as the curve allows. Rising tolls split the cu
 so the possible steps form a tree.
 """
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
-from pigou.data.arrays import Floats
-from pigou.data.bottleneck.problem import BottleneckProblem, Slots, Timetable
-from pigou.data.bottleneck.steps import Step, edge, regions, summit, valley
+from pigou.data.arrays import Floats, Ints
+from pigou.data.bottleneck.problem import BottleneckProblem, Timetable
+from pigou.data.bottleneck.slots import Slots
+from pigou.data.bottleneck.steps import Step, regions, valleys
 from pigou.data.errors import SolverError
-from pigou.solvers.run import Run
+from pigou.solvers.run import OutOfTimeError, Run
 
 FIRST_LEVELS = 400
 EXACT_ROUNDS = 16
@@ -23,41 +27,71 @@ def dynamic_programming(problem: BottleneckProblem, run: Run) -> Timetable:
 
 
 def best_steps(optimal: Slots, rounds: int, run: Run) -> list[Step]:
-    """All the regions' steps. Within a region they are in order from the highest toll down."""
+    """All the regions' steps. Within a region they are in order from the highest toll down.
+
+    If a limit is reached first, they are the best so far and `run.unproven` says so.
+    """
+    searches = [_Search(optimal, region) for region in regions(optimal)]
+    done = 0
+    with suppress(OutOfTimeError):
+        while done < rounds:
+            for search in searches:
+                search.refine(run)
+            done += 1
+    if done < rounds:
+        run.unproven = run.limit_reached
     steps: list[Step] = []
-    for region in regions(optimal):
-        own = _best_in(optimal, region, rounds, run)
+    for own in (search.steps for search in searches):
         order = sorted(range(len(own)), key=lambda at: -own[at].toll)
         place = {-1: -1} | {at: len(steps) + rank for rank, at in enumerate(order)}
         steps += [own[at]._replace(below=place[own[at].below]) for at in order]
     return steps
 
 
-def _best_in(optimal: Slots, region: list[int], rounds: int, run: Run) -> list[Step]:
-    problem, pricing = optimal.problem, optimal.problem.pricing
-    top = max(optimal.spare(stretch, summit(optimal, stretch)) for stretch in region)
-    top = min(top, pricing.max_toll or np.inf)
-    corners = [
-        0,
-        top,
-        *(optimal.spare(at, ends[at]) for at in region for ends in (optimal.start, optimal.end)),
-    ]
-    count = max(FIRST_LEVELS, 8 * pricing.most_steps)
-    levels, spacing = np.linspace(0, top, count), top / count
-    for _ in range(rounds):
-        levels = np.unique(np.clip([*levels, *corners], 0, max(top, 0)))
-        tree = _Branch(optimal, region, levels, 0.0)
-        net = problem.capacity * tree.best[0] - pricing.step_cost * np.arange(
-            pricing.most_steps + 1
-        )
-        steps: list[Step] = []
-        tree.collect(0, int(np.argmax(net)), -1, steps)
-        if run.limit_reached:
-            run.unproven = run.limit_reached
-            break
-        spacing /= 2.5
-        levels = np.add.outer([each.toll for each in steps], spacing * np.arange(-5, 6)).ravel()
-    return steps
+class _Search:
+    """For one region's steps."""
+
+    def __init__(self, optimal: Slots, region: list[int]) -> None:
+        self.optimal, self.region, pricing = optimal, np.array(region), optimal.problem.pricing
+        self.summits = optimal.spare(self.region, optimal.summit[region])
+        self.top = np.clip(self.summits.max(initial=0), 0, pricing.max_toll or np.inf)
+        ends = np.array([optimal.start[region], optimal.end[region]])
+        self.corners = np.append([0, self.top], optimal.spare(self.region, ends))
+        self.valleys = valleys(optimal)[region[:-1]] * (np.diff(region) == 1)
+        count = max(FIRST_LEVELS, 8 * pricing.most_steps)
+        self.levels, self.spacing = np.linspace(0, self.top, count), self.top / count
+        self.steps: list[Step] = []
+
+    def refine(self, run: Run) -> None:
+        problem, pricing = self.optimal.problem, self.optimal.problem.pricing
+        root = self._tree(np.unique(np.clip([*self.levels, *self.corners], 0, self.top)), run)
+        net = problem.capacity * root.best[0] - pricing.step_cost * np.arange(root.best.shape[1])
+        self.steps, waiting = [], [(root, 0, int(np.argmax(net)), -1)]
+        while waiting:
+            branch, level, count, below = waiting.pop()
+            waiting += branch.collect(level, count, below, self.steps)
+        self.spacing /= 2.5
+        tolls = [each.toll for each in self.steps]
+        self.levels = np.add.outer(tolls, self.spacing * np.arange(-5, 6)).ravel()
+
+    def _tree(self, levels: Floats, run: Run) -> "_Branch":
+        """Without recursion, since the tree may be as deep as there are stretches."""
+        parts = [(0, len(self.region) - 1, 0.0)]
+        plan = []
+        for first, last, floor in parts:
+            top, children = self.summits[first], []
+            if first < last:
+                cut = first + int(np.argmin(self.valleys[first:last]))
+                top, children = self.valleys[cut], [len(parts), len(parts) + 1]
+                parts += [(first, cut, top), (cut + 1, last, top)]
+            own = np.flatnonzero((levels > floor) & (levels <= top))
+            plan.append((int(self.region[first]), int(self.region[last]), own, children))
+        made: dict[int, _Branch] = {}
+        for at, (first, last, own, children) in reversed(list(enumerate(plan))):
+            if run.limit_reached:
+                raise OutOfTimeError
+            made[at] = _Branch(self.optimal, first, last, levels, own, [made[c] for c in children])
+        return made[0]
 
 
 class _Branch:
@@ -66,44 +100,51 @@ class _Branch:
     `best[level, count]` is the most area that so many steps can add above that level.
     """
 
-    def __init__(self, optimal: Slots, stretches: list[int], levels: Floats, floor: float) -> None:
-        self.levels, self.first, self.last = levels, stretches[0], stretches[-1]
-        most = optimal.problem.pricing.most_steps
-        self.children: list[_Branch] = []
+    def __init__(
+        self,
+        optimal: Slots,
+        first: int,
+        last: int,
+        levels: Floats,
+        own: Ints,
+        children: list["_Branch"],
+    ) -> None:
+        self.first, self.last, self.levels, self.own = first, last, levels, own
+        self.children, most = children, optimal.problem.pricing.most_steps
         self.above = np.zeros((len(levels), most + 1))
-        if len(stretches) == 1:
-            top = optimal.spare(self.first, summit(optimal, self.first))
-        else:
-            valleys = [valley(optimal, at) * (at + 1 in stretches) for at in stretches[:-1]]
-            top, cut = min(valleys), 1 + int(np.argmin(valleys))
-            parts = stretches[:cut], stretches[cut:]
-            self.children = [_Branch(optimal, part, levels, top) for part in parts]
-            for count in range(most + 1):
-                self.above[:, count] = self._splits(slice(None), count).max(axis=-1)
-
-        self.own = np.flatnonzero((levels > floor) & (levels <= top))
-        self.start = edge(optimal, self.first, levels[self.own], later=False)
-        self.end = edge(optimal, self.last, levels[self.own], later=True)
-        rise = levels[self.own] - levels[:, None]
-        self.area = np.where(rise > 0, rise * (self.end - self.start), -np.inf)
+        for count in range(most + 1 if children else 0):
+            self.above[:, count] = self._splits(slice(None), count).max(axis=-1)
         self.best = self.above.copy()
+        if not len(own):
+            return
+        self.start, self.end = optimal.window(first, last, levels[own])
+        lower = slice(own[-1])
+        area = self._area(levels[lower, None])
         for count in range(1, most + 1):
-            stacked = (self.area + self.best[self.own, count - 1]).max(axis=1, initial=0)
-            self.best[:, count] = np.maximum(self.above[:, count], stacked)
+            stacked = (area + self.best[own, count - 1]).max(axis=1)
+            self.best[lower, count] = np.maximum(self.above[lower, count], stacked)
+
+    def _area(self, base: Floats) -> Floats:
+        rise = self.levels[self.own] - base
+        return np.where(rise > 0, rise * (self.end - self.start), -np.inf)
 
     def _splits(self, level: int | slice, count: int) -> Floats:
         """The area for each number of steps that the first child may take."""
         one, other = (each.best[level, : count + 1] for each in self.children)
         return one + other[..., ::-1]
 
-    def collect(self, level: int, count: int, below: int, steps: list[Step]) -> None:
+    def collect(self, level: int, count: int, below: int, steps: list[Step]) -> list[Any]:
+        """Append this branch's steps, and return what is left to its children."""
         while count and self.best[level, count] > self.above[level, count]:
-            at = int(np.argmax(self.area[level] + self.best[self.own, count - 1]))
+            at = int(np.argmax(self._area(self.levels[level]) + self.best[self.own, count - 1]))
             level, count = self.own[at], count - 1
             window = float(self.start[at]), float(self.end[at])
             steps.append(Step(*window, float(self.levels[level]), self.first, self.last, below))
             below = len(steps) - 1
-        if self.children and count:
-            taken = int(np.argmax(self._splits(level, count)))
-            self.children[0].collect(level, taken, below, steps)
-            self.children[1].collect(level, count - taken, below, steps)
+        if not (self.children and count):
+            return []
+        taken = int(np.argmax(self._splits(level, count)))
+        return [
+            (self.children[1], level, count - taken, below),
+            (self.children[0], level, taken, below),
+        ]

@@ -1,32 +1,18 @@
 """Builds and solves a bottleneck without a toll, or under the optimal time-varying one."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from pigou.data.bottleneck.peak import check_positive
-from pigou.data.bottleneck.problem import BottleneckProblem, Slots
-from pigou.data.bottleneck.steps import joined
-from pigou.data.errors import EditError
-from pigou.results.bottleneck import certificate
+from pigou.data.bottleneck.problem import BottleneckProblem
+from pigou.data.bottleneck.slots import Slots
 from pigou.results.bottleneck.result import Answer, BottleneckResult
+from pigou.results.outcome import Outcome
 from pigou.results.result import Record
-from pigou.solvers.bottleneck.auction import equilibrium
-from pigou.solvers.run import INFEASIBLE, SOLVED, Run, Solver
+from pigou.solvers.bottleneck.references import references
+from pigou.solvers.run import OutOfTimeError, Run, Solver
 
-
-def reference_slots(problem: BottleneckProblem, run: Run) -> tuple[Slots, Slots]:
-    """The equilibria without a toll and under the optimal one."""
-    untolled = equilibrium(problem, run, queueing=True)
-    source = problem.scenario.source if problem.scenario else "the model"
-    for stretch, group in enumerate(untolled.group):
-        first = untolled.trips(stretch, untolled.start[stretch])[1]
-        last = untolled.trips(stretch, untolled.end[stretch])[0]
-        check_positive(problem.groups[group], float(first), float(last), source)
-    if problem.values_queues_alike:
-        return untolled, replace(untolled, queueing=False)
-    return untolled, equilibrium(problem, run, queueing=False, cost=untolled.cost)
+STEP_KEYS = ("step_cost", "clock_interval", "coin", "shortest_step")
 
 
 def formulations(problem: BottleneckProblem) -> tuple[str, ...]:
@@ -36,50 +22,66 @@ def formulations(problem: BottleneckProblem) -> tuple[str, ...]:
 def choose_solvers(
     problem: BottleneckProblem, model: Any, wants_model: bool
 ) -> list[tuple[str, str]]:
-    if wants_model:
-        return [("ipopt", "it solves the Pyomo model with any edits")]
-    return [("first-order", "there is nothing to design")]
+    if not wants_model:
+        return [
+            ("first-order", "there is nothing to design"),
+            ("ipopt", "it solves the same conditions"),
+        ]
+    choices = [("ipopt", "it solves the Pyomo model with any edits")]
+    if model is None or not model.pigou.edits().description:
+        choices.append(("first-order", "it finds the order of the groups afresh"))
+    return choices
 
 
 def build(problem: BottleneckProblem, formulation: str, run: Run) -> Any:
-    from pigou.solvers.bottleneck.workspace import QueueWorkspace
+    from pigou.solvers.bottleneck.queue_workspace import QueueWorkspace
 
-    untolled, optimal = reference_slots(problem, run.inner("order of groups", run.gap))
-    by_toll = problem.scheme == "marginal" and problem.convention != "paper"
-    return QueueWorkspace(optimal if by_toll else untolled).model
+    return QueueWorkspace(
+        _modelled(_equilibria(problem, run.inner("order of groups", run.gap)))
+    ).model
 
 
 def solve(problem: BottleneckProblem, model: Any, solver: Solver, run: Run, start: Any) -> Answer:
-    by_model = solver.takes == "model"
-    untolled, optimal = reference_slots(
-        problem, run.inner("order of groups", run.gap) if by_model else run
+    if problem.scheme == "marginal":
+        for key in (key for key in STEP_KEYS if getattr(problem.pricing, key)):
+            run.note(f"'pricing.{key}' is not used: it applies only to the scheme 'steps'")
+    if solver.takes == "problem":
+        answer = _equilibria(problem, run)
+        if model is not None and model.pigou.fits(_modelled(answer)):
+            model.pigou.load(_modelled(answer))
+        return answer
+
+    from pigou.solvers.backends.deadline import in_time
+    from pigou.solvers.bottleneck.queue_workspace import QueueWorkspace
+
+    answer = _equilibria(problem, run.inner("order of groups", run.gap))
+    known = _modelled(answer)
+    if model is None and run.seconds_left:
+        with suppress(OutOfTimeError):
+            model = in_time(lambda: QueueWorkspace(known).model, run)
+    if model is None:
+        return replace(answer, outcome=Outcome.short(run.limit_reached))
+    slots, outcome = model.pigou.solve(solver, run, known)
+    own = replace(slots, cap=problem.pricing.cap)
+    answer = replace(answer, own=own, outcome=outcome)
+    if (edits := model.pigou.edits()).objective_changed or edits.structural:
+        answer = replace(answer, objective=edits.objective(exception=False))
+    # The paper's convention is certified by its untolled slots.
+    return (
+        replace(answer, untolled=slots)
+        if problem.convention == "paper" and not edits.structural
+        else answer
     )
-    answer = Answer(untolled, optimal, optimal if problem.scheme == "marginal" else untolled)
-    if by_model:
-        work = (build(problem, "", run) if model is None else model).pigou
-        known = untolled if work.slots.queueing else optimal
-        same = np.array_equal(known.group, work.slots.group) and joined(known) == joined(work.slots)
-        outcome = solver.function(work.model, run)
-        slots = work.read_slots()
-        run.record(gap := certificate.certify(slots).gap)
-        if gap > run.gap and not same:
-            raise EditError(
-                "the edited parameters change the order in which the groups travel; "
-                "change the problem and build again"
-            )
-        if outcome == INFEASIBLE:
-            answer = replace(
-                answer, feasible=False, stopped="the equilibrium breaks the model's constraints"
-            )
-        else:
-            answer = replace(
-                answer,
-                untolled=slots if slots.queueing else untolled,
-                own=replace(slots, queueing=problem.scheme == "none"),
-                stopped=None if outcome == SOLVED else outcome,
-            )
-    return answer
 
 
 def certify(answer: Answer, record: Record) -> BottleneckResult:
     return BottleneckResult(answer, record)
+
+
+def _equilibria(problem: BottleneckProblem, run: Run) -> Answer:
+    known = references(problem, run)
+    return Answer(*known, own=known.under(run, problem.pricing.cap))
+
+
+def _modelled(answer: Answer) -> Slots:
+    return answer.untolled if answer.own.problem.convention == "paper" else answer.own

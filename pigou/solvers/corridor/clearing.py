@@ -49,7 +49,7 @@ class _Search:
 
     def at(self, shift: Floats) -> tuple[Floats, Floats, Any]:
         won, jacobian = self.auction.retrieve(shift, lift=True)
-        return shift, won - self.auction.demand, jacobian
+        return shift, won - self.auction.demand, sparse.csr_array(jacobian)
 
     def move(self, point: tuple[Floats, Floats, Any]) -> None:
         large = np.abs(point[0]).max() > LARGEST_SHIFT * np.abs(self.auction.cost).max()
@@ -87,6 +87,8 @@ class _Search:
         for size in SIZES[4 * self.last >= SIZES]:
             point = self.at(self.shift + size * self.reach(step) * step)
             if np.linalg.norm(inverse(point[1])) < (1 - size / 4) * np.linalg.norm(step):
+                break
+            if not self.run.seconds_left:
                 break
         self.move(point)
         self.last = size
@@ -157,3 +159,23 @@ def easing(
 def _rebase(auction: Auction, shift: Floats) -> Floats:
     former, auction.cost = auction.cost, auction.cost + shift
     return shift - (auction.cost - former)
+
+
+def relaxation(auction: Auction, shift: Floats, tolerance: float, run: Run) -> Floats:
+    """Implicit steps along the path on which each cost rises with its group's shortfall.
+
+    Groups are substitutes, so the sum of the misses never grows on that path, even where the
+    Jacobian is singular. Steps lengthen while that holds, until they are Newton's.
+    """
+    search, damping = _Search(auction, shift, tolerance, run), 1e-2
+    usual = sparse.diags_array(auction.demand / (np.abs(auction.cost).mean() or 1))
+    while search.goes_on():
+        missed = np.abs(search.miss).sum()
+        step = -splu(sparse.csc_array(search.jacobian + damping * usual)).solve(search.miss)
+        point = search.at(search.shift + search.reach(step) * step)
+        if np.abs(point[1]).sum() <= missed * (1 + 1e-9):
+            search.move(point)
+            damping = max(damping / 3, 1e-4)
+        else:
+            damping *= 10
+    return search.finish()

@@ -13,6 +13,8 @@ from pigou.data.errors import SolverError
 from pigou.routing.compiled import kernel, watching_compilation
 from pigou.solvers.run import Run
 
+BATCH = 200_000
+
 
 class Routes(NamedTuple):
     """A row for each road and side, with its groups from the edge of the peak inward."""
@@ -42,10 +44,14 @@ def gauss_seidel(problem: CorridorProblem, run: Run) -> Arrivals:
     ratio, weight, base = (np.take_along_axis(each, order, 1) for each in (ratio, weight, base))
     routes = Routes(np.argsort(order, axis=1), ratio, weight, base, np.repeat(scale, 2), power)
     commuters = problem.demand[order] / (2 * count)
+    # Moving one group takes a time that grows with all the rest, so the clock is read in between.
+    turns = np.append(order[0], order[1])
+    batches = np.array_split(turns, min(len(turns), 1 + len(turns) * order.size // BATCH))
     with watching_compilation(run.announce, run.discount):
         while True:
-            _sweep(routes, commuters, order[0])
-            _sweep(routes, commuters, order[1])
+            for some in batches:
+                if run.seconds_left:
+                    _sweep(routes, commuters, some)
             run.record(gap := _gap(routes, commuters))
             if gap <= run.gap / 2 or run.limit_reached:
                 break
@@ -109,16 +115,10 @@ def _even_out(
     return dear_cost, cheap_cost
 
 
-@kernel
 def _gap(routes: Routes, commuters: Floats) -> float:
-    worst = 0.0
-    for group in range(commuters.shape[1]):
-        least, borne, served = np.inf, 0.0, 0.0
-        for route in range(len(commuters)):
-            cost, own = (
-                _cost(routes, commuters, route, group)[0],
-                commuters[route, routes.place[route, group]],
-            )
-            least, borne, served = min(least, cost), borne + own * cost, served + own
-        worst = max(worst, 1 - least * served / borne)
-    return worst
+    pressure = np.cumsum(routes.ratio * commuters, axis=1)
+    share = -np.diff(1 / routes.ratio, axis=1, append=0)
+    parts = share * routes.delay_scale[:, None] * pressure**routes.power
+    cost = routes.base + routes.weight * routes.ratio * np.cumsum(parts[:, ::-1], axis=1)[:, ::-1]
+    cost, own = (np.take_along_axis(each, routes.place, 1) for each in (cost, commuters))
+    return float(np.max(1 - cost.min(axis=0) * own.sum(axis=0) / (own * cost).sum(axis=0)))

@@ -4,7 +4,7 @@ At each position on a road's delay curve a group *bids* the hours from the desir
 which it would bear just its trip cost. The highest bid wins.
 """
 
-import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,19 +14,13 @@ from pigou.data.arrays import Floats, Ints, sums
 from pigou.data.corridor.delay_curve import DelayCurve
 from pigou.data.corridor.problem import Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
-from pigou.routing.compiled import kernel
+from pigou.solvers.corridor.envelope import Bids, count_stretches, envelope
+from pigou.solvers.run import OutOfTimeError, Run
 
 # Ratios this close, relative to their size, are ties.
 TIE = 1e-8
-
-
-class Bids(NamedTuple):
-    """A bid is `base + shift - per_delay x delay - per_toll x toll`."""
-
-    base: Floats
-    shift: Floats
-    per_delay: Floats
-    per_toll: Floats
+# Seconds past its limit in which a small problem still gets an answer.
+GRACE = 0.2
 
 
 class _Route(NamedTuple):
@@ -37,9 +31,12 @@ class _Route(NamedTuple):
 
 
 class CorridorAuction:
-    def __init__(self, problem: CorridorProblem, cost: Floats) -> None:
-        self.problem, self.demand, self.cost = problem, problem.demand, cost
+    """Given a run, it raises `OutOfTimeError` from the middle of a retrieval that overruns."""
+
+    def __init__(self, problem: CorridorProblem, cost: Floats, run: Run | None = None) -> None:
+        self.problem, self.demand, self.cost, self.run = problem, problem.demand, cost, run
         self.tie_break = 0.0
+        self.nearest: tuple[float, list[Profile], Floats] | None = None  # miss, profiles and costs
 
     @property
     def penalty(self) -> Floats:
@@ -53,39 +50,54 @@ class CorridorAuction:
             ratios.append(problem.penalty)
         return any((np.diff(np.log(np.sort(each))) < TIE).any() for each in ratios)
 
-    def _routes(self, shift: Floats) -> list[_Route]:
-        problem, per_toll, routes = self.problem, 1 / self.penalty, []
-        for road, curve in enumerate(problem.delay_curves):
+    def _in_time(self, items: Iterable[Any]) -> Iterator[Any]:
+        for each in items:
+            if self.run and self.run.seconds > self.run.time_limit + GRACE:
+                raise OutOfTimeError
+            yield each
+
+    def _routes(self, shift: Floats) -> Iterator[_Route]:
+        problem, per_toll = self.problem, 1 / self.penalty
+        for road, curve in self._in_time(enumerate(problem.delay_curves)):
             spare = self.cost - problem.base_cost[road]
             for each in per_toll:
                 bids = Bids(spare * each, shift * each, problem.weight[road] * each, each)
-                routes.append(_Route(curve, bids, *envelope(curve, bids)))
-        return routes
+                yield _Route(curve, bids, *envelope(curve, bids))
 
     def retrieve(self, shift: Floats, lift: bool = False) -> tuple[Floats, Any]:
-        size, routes = len(shift), self._routes(shift)
+        size, routes = len(shift), list(self._routes(shift))
         if lift:
-            routes = _with_losers(routes, shift)
-        parts = [(route.group, *count_stretches(*route)) for route in routes]
+            routes = _with_losers(routes, shift, self._in_time)
+        parts: list[Any] = [(route.group, *count_stretches(*route)) for route in routes]
         group, commuters, row, column, slope = map(np.concatenate, zip(*parts, strict=True))
-        return sums(group, commuters, size), sparse.coo_array((slope, (row, column)), (size, size))
+        won = sums(group, commuters, size)
+        miss = float(np.abs(won - self.demand).sum())
+        if self.nearest is None or miss < self.nearest[0]:
+            self.nearest = (
+                miss,
+                self._profiles(routes, [each[1] for each in parts]),
+                self.cost + shift,
+            )
+        return won, sparse.coo_array((slope, (row, column)), (size, size))
 
     def profiles(self, shift: Floats) -> list[Profile]:
+        routes = list(self._routes(shift))
+        return self._profiles(routes, [count_stretches(*each)[0] for each in routes])
+
+    def _profiles(self, routes: list[_Route], commuters: list[Floats]) -> list[Profile]:
         return [
-            Profile(
-                self.problem, *divmod(at, 2), each.group, count_stretches(*each)[0], each.position
-            )
-            for at, each in enumerate(self._routes(shift))
+            Profile(self.problem, *divmod(at, 2), each.group, own, each.position)
+            for at, (each, own) in enumerate(zip(routes, commuters, strict=True))
         ]
 
 
-def _with_losers(routes: list[_Route], shift: Floats) -> list[_Route]:
+def _with_losers(routes: list[_Route], shift: Floats, in_time: Callable[..., Any]) -> list[_Route]:
     """Raise each group that wins nothing until it just ties, and give it an empty stretch there."""
     losers = np.setdiff1d(np.arange(len(shift)), np.concatenate([each.group for each in routes]))
     if not len(losers):
         return routes
     lacking, places, falls = [], [], []
-    for curve, bids, group, position in routes:
+    for curve, bids, group, position in in_time(routes):
         state, rivals = curve.at(position), np.append(group, group[-1:])
         lead = 0.0
         if len(group):
@@ -117,181 +129,3 @@ def as_arrivals(profiles: list[Profile]) -> Arrivals:
     ]
     road, side, group, commuters = map(np.concatenate, zip(*parts, strict=True))
     return Arrivals(road, side, group, commuters, profiles[0].problem.toll_value_of_time)
-
-
-@kernel
-def _state(
-    curve: DelayCurve, segment: int, along: float
-) -> tuple[float, float, float, float, float]:
-    """The delay, the toll, their rises along the segment, and the toll above the cost."""
-    delay_rise = curve.delay[segment + 1] - curve.delay[segment]
-    delay = curve.delay[segment] + along * delay_rise
-    if not curve.charged:
-        return delay, 0.0, delay_rise, 0.0, 0.0
-    if not curve.exact:
-        costs, toll_rise = curve.emission_cost, curve.toll[segment + 1] - curve.toll[segment]
-        toll = curve.toll[segment] + along * toll_rise
-        cost = costs[segment] + along * (costs[segment + 1] - costs[segment])
-        return delay, toll, delay_rise, toll_rise, toll - cost
-    time, kappa = curve.free_flow_time + delay, curve.kappa
-    cost = slope = bend = 0.0
-    for pollutant in range(len(curve.scale)):
-        speed = curve.pace[pollutant] / time
-        rate = curve.scale[pollutant] * math.exp(speed)
-        cost, slope, bend = (
-            cost + rate * time,
-            slope + rate * (1 - speed),
-            bend + rate * speed * speed / time,
-        )
-    toll_rise = ((kappa + 1) * slope + kappa * delay * bend) * delay_rise
-    return delay, cost + kappa * delay * slope, delay_rise, toll_rise, kappa * delay * slope
-
-
-@kernel
-def _zero(
-    curve: DelayCurve, segment: int, terms: tuple[float, float, float], low: float, high: float
-) -> float:
-    """Where `constant - per_delay x delay - per_toll x toll` rises through zero."""
-    constant, per_delay, per_toll = terms
-    along = low
-    for _ in range(100):
-        delay, toll, delay_rise, toll_rise, _ = _state(curve, segment, along)
-        value = constant - per_delay * delay - per_toll * toll
-        if value >= 0 and along == low:
-            return low
-        low, high = (low, along) if value > 0 else (along, high)
-        new = along + value / (per_delay * delay_rise + per_toll * toll_rise)
-        if abs(new - along) <= 1e-9 * along or not (curve.exact and curve.charged):
-            return min(max(new, low), high)
-        along = new if low < new < high else (low + high) / 2
-    return along
-
-
-@kernel
-def _turn(
-    curve: DelayCurve, segment: int, terms: tuple[float, float, float], low: float, high: float
-) -> float:
-    """Where the same function turns, given that it does."""
-    state = _state(curve, segment, low)
-    falling = terms[1] * state[2] + terms[2] * state[3] > 0
-    for _ in range(40):
-        middle = (low + high) / 2
-        state = _state(curve, segment, middle)
-        same = (terms[1] * state[2] + terms[2] * state[3] > 0) == falling
-        low, high = (middle, high) if same else (low, middle)
-    return high
-
-
-@kernel
-def _next_owner(
-    curve: DelayCurve, bids: Bids, owner: int, segment: int, start: float, stop: float
-) -> tuple[int, float]:
-    """The first group to outbid the owner on a part of a segment, or -1, and where it does."""
-    base, shift, per_delay, per_toll = bids
-    successor, first, last = -1, _state(curve, segment, start), _state(curve, segment, stop)
-    for rival in range(len(base)):
-        lead = (base[rival] - base[owner]) + (shift[rival] - shift[owner])
-        terms = lead, per_delay[rival] - per_delay[owner], per_toll[rival] - per_toll[owner]
-        rise_first = -terms[1] * first[2] - terms[2] * first[3]
-        rise_last = -terms[1] * last[2] - terms[2] * last[3]
-        low, high, top = start, stop, lead - terms[1] * last[0] - terms[2] * last[1]
-        if rise_first > 0 and rise_last < 0:
-            if top - rise_last * (stop - start) <= 0:
-                continue
-            high = _turn(curve, segment, terms, start, stop)
-            there = _state(curve, segment, high)
-            top = lead - terms[1] * there[0] - terms[2] * there[1]
-        if top <= 0 or max(rise_first, rise_last) <= 0:
-            continue
-        if rise_first < 0:
-            low = _turn(curve, segment, terms, start, stop)
-        successor, stop = rival, _zero(curve, segment, terms, low, high)
-        last = _state(curve, segment, stop)
-    return successor, stop
-
-
-@kernel
-def envelope(curve: DelayCurve, bids: Bids) -> tuple[Ints, Floats]:
-    """The winning groups from the edge inward, and the positions that bound their stretches."""
-    base, shift, per_delay, per_toll = bids
-    segments, toll = len(curve.delay) - 1, curve.toll[0]
-    room = (segments + 2) * (len(base) + 2)
-    group, position = np.empty(room, np.int64), np.zeros(room + 1)
-    owner = 0
-    for rival in range(len(base)):
-        lead = (base[rival] - base[owner]) + (shift[rival] - shift[owner])
-        if lead > (per_toll[rival] - per_toll[owner]) * toll:
-            owner = rival
-    count, segment, along = 0, 0, 0.0
-    if not curve.charged:
-        # Bids are straight all the way, so the first segment may stand for all.
-        segments = 1
-    if not base[owner] + shift[owner] > per_toll[owner] * toll:
-        return group[:0], position[:1]
-    while count < room - 1:
-        stop = (
-            1.0 if segment < segments - 1 else 1e4 * (along + 1) if segments == 1 else 2 * along + 1
-        )
-        terms = -base[owner] - shift[owner], -per_delay[owner], -per_toll[owner]
-        state = _state(curve, segment, stop)
-        on_time = not terms[0] - terms[1] * state[0] - terms[2] * state[1] < 0
-        if on_time:
-            stop = _zero(curve, segment, terms, along, stop)
-        successor, along = _next_owner(curve, bids, owner, segment, along, stop)
-        if successor >= 0 or on_time:
-            group[count], position[count + 1] = owner, segment + along
-            count, owner = count + 1, successor
-            if successor < 0:
-                break
-        elif segment < segments - 1:
-            segment, along = segment + 1, 0.0
-    if not curve.charged:
-        delay, segment = position[: count + 1] * curve.delay[1], 0
-        for end in range(count + 1):
-            while segment < len(curve.delay) - 2 and curve.delay[segment + 1] <= delay[end]:
-                segment += 1
-            foot, head = curve.delay[segment], curve.delay[segment + 1]
-            position[end] = segment + (delay[end] - foot) / (head - foot)
-    return group[:count], position[: count + 1]
-
-
-@kernel
-def count_stretches(
-    curve: DelayCurve, bids: Bids, group: Ints, position: Floats
-) -> tuple[Floats, Ints, Ints, Floats]:
-    """The commuters in each stretch, and the Jacobian's rows, columns and entries."""
-    _, _, per_delay, per_toll = bids
-    size, kappa = len(group), curve.kappa
-    commuters, slope = np.zeros(size), np.zeros(4 * size)
-    row, column = np.zeros(4 * size, np.int64), np.zeros(4 * size, np.int64)
-    for stretch in range(size):
-        segment = min(int(position[stretch + 1]), len(curve.delay) - 2)
-        delay, _, delay_rise, toll_rise, above = _state(
-            curve, segment, position[stretch + 1] - segment
-        )
-        flow = curve.capacity * (delay / curve.length) ** (1 / kappa)
-        outer, at = group[stretch], 4 * stretch
-        commuters[stretch] += flow * (
-            per_delay[outer] * kappa / (kappa + 1) * delay + per_toll[outer] * above
-        )
-        if not flow:
-            # An empty stretch at the very edge has no slope yet; any positive one gets it going.
-            flow = 0.1 * curve.capacity
-        if stretch == size - 1:
-            row[at], column[at], slope[at] = outer, outer, flow * per_toll[outer]
-            break
-        inner = group[stretch + 1]
-        commuters[stretch + 1] -= flow * (
-            per_delay[inner] * kappa / (kappa + 1) * delay + per_toll[inner] * above
-        )
-        closing = (per_delay[outer] - per_delay[inner]) * delay_rise
-        closing += (per_toll[outer] - per_toll[inner]) * toll_rise
-        # An empty stretch may sit out of order, and must still tie its neighbours together.
-        closing = abs(closing) if closing else 1e-12 * per_delay[outer] * (delay_rise + toll_rise)
-        for one, one_sign in ((outer, 1.0), (inner, -1.0)):
-            fall = per_delay[one] * delay_rise + per_toll[one] * toll_rise
-            for other, other_sign in ((outer, 1.0), (inner, -1.0)):
-                row[at], column[at] = one, other
-                slope[at] = one_sign * other_sign * flow * fall * per_toll[other] / closing
-                at += 1
-    return commuters, row, column, slope

@@ -1,11 +1,15 @@
 """Solves a corridor for its trip costs, by Newton's method or by BFGS, and designs its tolls."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, sums
 from pigou.data.corridor.problem import Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
+from pigou.results.corridor.certificate import least_costs
 from pigou.results.corridor.result import system_costs
 from pigou.routing.compiled import watching_compilation
 from pigou.solvers.corridor import clearing
@@ -14,8 +18,11 @@ from pigou.solvers.run import OutOfTimeError, Run
 
 # The design's central differences step by this share of the mean value of time.
 DIFFERENCE = 1e-4
+# A design is checked against tolls that differ from it by this share.
+PROBE = 2e-3
 DESIGN_GAP = 1e-11
 MOST_DESIGN_STEPS = 100
+NOT_OPTIMAL = "the design is not optimal: tolls beside it give a lower system cost"
 
 
 def newton(problem: CorridorProblem, run: Run) -> Arrivals:
@@ -38,16 +45,71 @@ def equilibrium(
     problem: CorridorProblem, run: Run, method: clearing.Method, cost: Floats | None = None
 ) -> tuple[list[Profile], Floats]:
     """The profiles and the trip costs, from earlier trip costs if those are near enough."""
-    auction = CorridorAuction(problem, np.zeros(0) if cost is None else cost)
+    auction = CorridorAuction(problem, np.zeros(0) if cost is None else cost, run)
     # Equal ratios leave the order open, so tilt them apart by less and less.
     last = np.ceil(-np.log10(max(run.gap / 10, 1e-12)))
     tie_breaks = 10.0 ** -np.arange(1, max(last, 3) + 1) if auction.has_ties else np.zeros(1)
     auction.tie_break = tie_breaks[0]
     none = np.zeros(len(problem.demand))
-    if cost is None or tie_breaks[0] or np.mean(auction.retrieve(none)[0] <= 0) > 0.2:
-        auction.cost = _first_costs(problem, auction.penalty)
-    stages = clearing.easing(auction, tie_breaks, method, run.gap / 10, run)
-    return [(auction.profiles(shift), auction.cost + shift) for shift in stages][-1]
+    try:
+        if cost is None or tie_breaks[0] or np.mean(auction.retrieve(none)[0] <= 0) > 0.2:
+            auction.cost = _first_costs(problem, auction.penalty)
+        stages = clearing.easing(auction, tie_breaks, method, run.gap / 10, run)
+        *_, (auction.cost, shift) = ((auction.cost, shift) for shift in stages)
+        return auction.profiles(shift), auction.cost + shift
+    except OutOfTimeError:
+        if auction.nearest is None:
+            raise
+        return auction.nearest[1:]
+
+
+def profiles_of(problem: CorridorProblem, run: Run, gap: float, **limits: Any) -> list[Profile]:
+    """The equilibrium under known tolls, for a part of another solve."""
+    with watching_compilation(run.announce, run.discount):
+        return _settled_equilibrium(problem, run.inner("order of arrival", gap, **limits))[0]
+
+
+def _settled_equilibrium(
+    problem: CorridorProblem,
+    run: Run,
+    method: clearing.Method = clearing.newton,
+    cost: Floats | None = None,
+) -> tuple[list[Profile], Floats, bool]:
+    """From these costs, from afresh, and by a safer method, until everyone travels."""
+    tries = [(method, cost)] * (cost is not None) + [(method, None), (clearing.relaxation, None)]
+    for each, start in tries:
+        inner = run.inner("equilibrium", run.gap)
+        profiles, found = equilibrium(problem, inner, each, start)
+        served = sum(sums(one.group, one.commuters, len(found)) for one in profiles)
+        settled = np.abs(served / problem.demand - 1).max() <= max(run.gap, 1e-7)
+        if settled or not run.seconds_left:
+            break
+    return profiles, found, bool(settled)
+
+
+def better_tolls(profiles: list[Profile], run: Run) -> Floats | str | None:
+    """Toll values of time beside those of these profiles, with a lower system cost.
+
+    None means that there are none, and words say why that is not known.
+    """
+    problem = profiles[0].problem
+    own, (lowest, start) = problem.toll_value_of_time, problem.design_range
+    assert own is not None
+    cost = np.min([least_costs(each) for each in profiles], axis=0)
+    steps = np.diag(PROBE * np.maximum(start.mean(), own))
+    values = {}
+    for tolls in np.vstack([own, np.maximum(own - steps, np.minimum(own, lowest)), own + steps]):
+        if not run.seconds_left:
+            return run.limit_reached
+        charged = problem.charging(tolls)
+        settled, inner = False, run.inner("check", DESIGN_GAP)
+        with watching_compilation(run.announce, run.discount), suppress(OutOfTimeError):
+            found, _, settled = _settled_equilibrium(charged, inner, cost=cost)
+        if not settled:
+            return run.limit_reached or "an equilibrium that checks the design did not converge"
+        values[tuple(tolls)] = system_costs(charged, found)["objective"]
+    best = min(values, key=values.__getitem__)
+    return np.array(best) if values[best] < (1 - max(run.gap, 1e-8)) * values[tuple(own)] else None
 
 
 def _first_costs(problem: CorridorProblem, penalty: Floats) -> Floats:
@@ -69,10 +131,6 @@ def _first_costs(problem: CorridorProblem, penalty: Floats) -> Floats:
     return cost
 
 
-def _settled(run: Run) -> bool:
-    return min(gap for _, gap in run.history[-5:]) <= 1e-7
-
-
 def _design(
     problem: CorridorProblem, run: Run, method: clearing.Method
 ) -> tuple[CorridorProblem, Floats | None]:
@@ -86,12 +144,10 @@ def _design(
         if run.limit_reached:
             raise OutOfTimeError
         charged, inner = problem.charging(scaled * size), run.inner("equilibrium", DESIGN_GAP)
-        profiles, cost = equilibrium(charged, inner, method, cost)
-        if not _settled(inner):
-            profiles, cost = equilibrium(charged, inner, method)
+        profiles, cost, settled = _settled_equilibrium(charged, inner, method, cost)
         value = system_costs(charged, profiles)["objective"]
-        if not _settled(inner):
-            run.unproven = "an equilibrium within the design did not converge"
+        if not settled:
+            run.unproven = run.limit_reached or "an equilibrium within the design did not converge"
         elif value < least:
             best, least = scaled * size, value
         return value

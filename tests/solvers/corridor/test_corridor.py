@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pigou
-from pigou.data.corridor.profile import lay_out
 from pigou.results.corridor.certificate import certify
+from pigou.results.corridor.layout import lay_out
 from pigou.solvers.corridor.retrieval import CorridorAuction
 from tests.problems import seeds, solved, three_roads
 
