@@ -197,7 +197,7 @@ def export(
         problem = _load(files, example, settings)
         check_suffix(to)
         check_unread([to], inputs_of(problem))
-        pigou.export(pigou.build(problem, formulation=formulation), to)
+        pigou.export(problem, to, formulation=formulation)
 
 
 @app.command()

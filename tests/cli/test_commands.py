@@ -189,5 +189,12 @@ def test_a_closed_pipe_costs_no_result(tmp_path):
     ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert process.stderr.read().decode() == f"Wrote {tmp_path}\n"
+        assert process.stderr.read().decode().endswith(f"Wrote {tmp_path}\n")
     assert pigou.load_result(tmp_path).summary["status"] == "converged"
+
+
+def test_export_says_which_paths_a_file_holds(run):
+    assert run("export --example braess --to a.lp --formulation explicit").stderr == ""
+    done = run("export --example city --to a.nl --formulation path")
+    assert done.exit_code == 0
+    assert done.stderr.splitlines()[-1].startswith("warning: a.nl: the model was solved first")

@@ -6,6 +6,8 @@ from math import isnan
 from numbers import Real
 from typing import Any
 
+from pyomo.core.base.param import ParamData
+
 from pigou.solvers.description.formulas import VARIES
 
 SHOWN = 3
@@ -24,7 +26,9 @@ def parameter_values(components: list[Any]) -> str:
     values = []
     for component in components:
         stored = list(component.sparse_values())
-        values += [each(exception=False) for each in stored] if component.mutable else stored
+        values += [
+            each(exception=False) if isinstance(each, ParamData) else each for each in stored
+        ]
         if len(stored) < len(component):
             values.append(component.default())
     if not all(isinstance(each, Real) for each in values):

@@ -59,7 +59,9 @@ def by_form(cases: list[Tree]) -> list[list[int]]:
     for at, own in enumerate(sides):
         shapes = frozenset((place, shape) for place, each in enumerate(own) for shape in each)
         forms[_outline(cases[at]), shapes - optional].append(at)
-    return sorted(forms.values(), key=len, reverse=True)
+    return sorted(
+        forms.values(), key=lambda form: (not any(any(sides[at]) for at in form), -len(form))
+    )
 
 
 def _sides(tree: Tree) -> list[Tree]:
@@ -139,7 +141,7 @@ def _sum(cases: list[Tree], scope: Scope) -> Text:
 
 def _group(group: dict[int, list[Tree]], scope: Scope, cases: int) -> list[Text]:
     """Like terms: a few written out, or one under a sum."""
-    counts = {len(each) for each in group.values()}
+    counts = {round(sum(term.weight for term in own)) for own in group.values()}
     terms = [term for own in group.values() for term in own]
     inner = scope.part([at for at, own in group.items() for _ in own])
     dummies = _bind_dummies(terms, inner)

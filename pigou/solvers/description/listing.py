@@ -4,14 +4,16 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
-from pigou.data.errors import InputError
+from pigou.data.errors import InputError, PigouError
 from pigou.data.problem import Problem
-from pigou.solvers.api import build
+from pigou.solvers.api import build, solve
 from pigou.solvers.description.contents import parameter_values, set_contents, variable_domains
 from pigou.solvers.description.formulas import VARIES, by_form, formula
 from pigou.solvers.description.indices import Scope
@@ -23,6 +25,7 @@ from pigou.solvers.description.trees import (
     sets_of,
     statement,
 )
+from pigou.solvers.edits.baseline import present
 
 if TYPE_CHECKING:
     from pyomo.core import ConcreteModel
@@ -43,6 +46,7 @@ OTHERS, BLOCKS = "Other components", ("Block", "Disjunct")
 # A formula is found from this many members, spread evenly, or from fewer if they are long.
 CASES, FEWEST_CASES, TERMS = 200, 8, 20_000
 FORMS, WIDTH, LONGEST = 4, 100, 700
+MOST_MARKETS = 2_000
 LEGEND = {
     VARIES: f"{VARIES} is a number that differs from one member or term to the next.",
     r"(for |\[|, )some ": "'some' marks an index whose values the data decide.",
@@ -59,10 +63,31 @@ def describe(model: "Problem | ConcreteModel", file: TextIO | None = None) -> No
         raise InputError(
             f"describe takes a problem or a concrete model, not {type(model).__name__}"
         )
-    text = "\n".join(_Listing(model).lines())
+    with PauseGC():
+        text = "\n".join(_Listing(_with_paths(model)).lines())
+    if _deferred(model) and not model.pigou.is_complete:
+        text += "\n\nThe model has no paths yet. A solve finds them, and so settles their number."
     if used := [meaning for sign, meaning in LEGEND.items() if re.search(sign, text)]:
         text += "\n\n" + "\n".join(used)
     print(text, file=file)
+
+
+def _deferred(model: Any) -> list[str]:
+    return list(vars(model).get("_deferred", ()))
+
+
+def _with_paths(model: Any) -> Any:
+    """A copy with what a network model makes on first use, unless that would take long."""
+    if not _deferred(model) or len(model.pigou.problem.demand) > MOST_MARKETS:
+        return model
+    copy = model.clone()
+    with suppress(PigouError):  # an edit may be half done
+        if not (work := copy.pigou).is_complete:
+            rough = work.flows or solve(work.problem, "paths", max_iterations=3).flows
+            work.start_from(rough)
+        for name in _deferred(copy):
+            copy.make(name)
+    return copy
 
 
 class _Listing:
@@ -80,7 +105,7 @@ class _Listing:
         }
 
     def _collect(self, block: Any, path: tuple[str, ...]) -> None:
-        for name, component in block.component_map().items():
+        for name, component in ((each.local_name, each) for each in present(block)):
             if component.ctype.__name__ in BLOCKS:
                 for each in component.values():
                     self._collect(each, (*path, name))
@@ -94,6 +119,8 @@ class _Listing:
             yield from ("", section) if own else ()
             for components in own:
                 yield from self._entry(components)
+        if deferred := _deferred(self.model):
+            yield from ("", _wrapped(f"Made on first use: {', '.join(deferred)}", 0, 4))
         if gone := [name for name, change in self.changes.items() if change == "removed"]:
             yield from ("", f"Removed: {', '.join(gone)}")
 
@@ -173,7 +200,7 @@ def _forms(members: list[Any]) -> list[list[tuple[Any, Tree]]]:
         if terms > TERMS and len(cases) >= FEWEST_CASES:
             break
         cases.append((member, tree := statement(member)))
-        terms += sum(len(each.children) for each in tree.children)
+        terms += tree.size
     return [[cases[at] for at in form] for form in by_form([tree for _, tree in cases])]
 
 

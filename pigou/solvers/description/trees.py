@@ -1,14 +1,19 @@
 """Pyomo expressions as plain trees, whose shapes can be compared."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from numbers import Number
+from random import Random
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr, relational_expr
 
 NAME, SUM, PRODUCT, DIVISION, POWER = "name", "+", "*", "/", "**"
 RELATIONS = ("==", "<=", "<", "complements")
+SAMPLE = 300
 
 
 class Index(NamedTuple):
@@ -23,6 +28,8 @@ class Tree:
 
     def __init__(self, kind: str, *children: "Tree", value: Any = None) -> None:
         self.kind, self.children, self.value = kind, children, value
+        self.weight = 1.0  # how many terms of a long sum this one stands for
+        self.size: int = 1 + sum(each.size for each in children)
 
     @cached_property
     def shape(self) -> Any:
@@ -100,7 +107,12 @@ def tree_of(expression: Any) -> Tree:
 
 def _terms(expression: Any, scale: float) -> list[Tree]:
     if isinstance(expression, numeric_expr.SumExpression):
-        return [term for each in expression.args for term in _terms(each, scale)]
+        terms = []
+        for each, weight in _sample(expression.args):
+            for term in _terms(each, scale):
+                term.weight *= weight
+                terms.append(term)
+        return terms
     if isinstance(expression, numeric_expr.NegationExpression):
         return _terms(expression.args[0], -scale)
     factors, waiting = [], [expression]
@@ -116,6 +128,27 @@ def _terms(expression: Any, scale: float) -> list[Tree]:
         else:
             factors.append(_factor(each))
     return [Tree(PRODUCT, *factors, value=scale)] if scale else []
+
+
+def _sample(terms: Sequence[Any]) -> Iterator[tuple[Any, float]]:
+    """Of a long sum, some terms of each outward kind, with how many each stands for."""
+    kinds = defaultdict(list)
+    for each in terms:
+        kinds[_outside(each, 3) if len(terms) > SAMPLE else None].append(each)
+    for alike in kinds.values():
+        # At random, since classes and periods take turns. Numbers are all needed, to add up.
+        few = len(alike) <= SAMPLE or type(alike[0]) in native_numeric_types
+        chosen = alike if few else Random(0).sample(alike, SAMPLE)
+        yield from ((each, len(alike) / len(chosen)) for each in chosen)
+
+
+def _outside(each: Any, depth: int) -> Any:
+    if type(each) in native_numeric_types:
+        return each < 0, each == 0
+    if hasattr(each, "parent_component"):
+        return id(each.parent_component()) if _is_top(each) else type(each)
+    inner = getattr(each, "args", ())[:3] if depth else ()
+    return type(each), *[_outside(argument, depth - 1) for argument in inner]
 
 
 def _is_number(each: Any) -> bool:

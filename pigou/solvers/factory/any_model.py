@@ -50,6 +50,11 @@ def solve_any_model(
     if logfile:
         options |= {"output_file": logfile, "file_print_level": level}
     run = Run("ipopt", DEFAULT_GAP, float(seconds or inf), options=options)
+    if hasattr(model, "pigou") and model.pigou.needs_solve:
+        run.note(
+            "this model holds only some of its paths, or terms that are frozen at the last solve, "
+            "so its optimum may not be the equilibrium; SolverFactory('pigou') sees to both"
+        )
     try:
         with run.watching():
             outcome = _solve(model, run, tee)

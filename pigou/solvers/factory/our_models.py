@@ -12,7 +12,7 @@ from pigou.results.output.report import summary_rows
 from pigou.results.result import CONVERGED, INFEASIBLE, Result
 from pigou.solvers.api import solve
 from pigou.solvers.backends.values import snapshot
-from pigou.solvers.factory.outcome import Outcome
+from pigou.solvers.factory.outcome import Outcome, members
 
 # The options that are arguments of `solve`. The rest go to the back end.
 OURS = ("solver", "gap", "time_limit", "threads", "max_iterations", "start")
@@ -31,7 +31,7 @@ def solve_our_model(
         settings["time_limit"] = seconds
     if logfile:
         Path(logfile).write_text("", encoding="utf-8")  # any fault shows before the solve
-    before = None if load else (model.pigou.save(), ComponentSet(_variables(model)))
+    before = None if load else (model.pigou.save(), ComponentSet(members(model, pyo.Var)))
     result = solve(model, options=options, progress=tee, **settings)
     summary = result.summary
     outcome = Outcome(
@@ -43,13 +43,13 @@ def solve_our_model(
     )
     if summary.get("conflicts"):
         outcome.message += f"; in conflict: {', '.join(summary['conflicts'])}"
-    if summary["status"] != INFEASIBLE:
+    if summary["status"] != INFEASIBLE and not load:  # otherwise `solve` has loaded them
         outcome.values = [(each, value) for each, value in snapshot(model) if value is not None]
         if model.component("dual") is not None:
             outcome.suffixes["dual"] = list(model.dual.items())
     if before is not None:
         model.pigou.restore(before[0])
-        for variable in _variables(model):
+        for variable in members(model, pyo.Var):
             if variable not in before[1]:  # such as the flow on a path that the solve found
                 variable.set_value(0.0, skip_validation=True)
     if tee:
@@ -57,10 +57,6 @@ def solve_our_model(
     if logfile:
         Path(logfile).write_text(_log(result) + "\n", encoding="utf-8")
     return outcome
-
-
-def _variables(model: Any) -> Any:
-    return model.component_data_objects(pyo.Var)
 
 
 def _condition(summary: dict[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """How a solve ended, as Pyomo's `SolverResults`."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Condition
 
 from pigou.solvers.backends.values import restore
+from pigou.solvers.edits.baseline import present
 
 logger = logging.getLogger("pyomo.solvers")
 
@@ -46,12 +48,11 @@ class Outcome:
         return results
 
     def _describe(self, problem: Any, model: Any, optimal: bool) -> None:
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        objectives = list(members(model, pyo.Objective))
         problem.name = model.name
         problem.number_of_objectives = len(objectives)
-        problem.number_of_variables = len(self.values)
-        rows = model.component_data_objects(pyo.Constraint, active=True)
-        problem.number_of_constraints = sum(1 for _ in rows)
+        problem.number_of_variables = len(self.values) or sum(1 for _ in members(model, pyo.Var))
+        problem.number_of_constraints = sum(1 for _ in members(model, pyo.Constraint))
         for objective in objectives:
             problem.sense = objective.sense
             # An optimum may be local, so it bounds the best from one side only.
@@ -84,6 +85,14 @@ class Outcome:
         solution._cuid = False
         results.solution.insert(solution)
         results._smap = symbols
+
+
+def members(block: Any, kind: Any) -> Iterator[Any]:
+    """The active ones. Pyomo's own walk would make all of a city's paths."""
+    for component in present(block, active=True):
+        for each in component.values() if component.ctype in (kind, pyo.Block) else ():
+            if each.active:
+                yield from (each,) if component.ctype is kind else members(each, kind)
 
 
 def _within(item: Any, block: Any, model: Any) -> bool:

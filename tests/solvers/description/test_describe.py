@@ -119,6 +119,28 @@ def test_each_component_of_our_models_is_there_once(name, scheme):
     assert model.pigou.edits().description is None
 
 
+def test_describing_makes_no_paths_in_the_users_model(monkeypatch):
+    model = pigou.build(pigou.example("city"))
+    assert any(line.startswith("main_path[market]: ") for line in described(model))
+    monkeypatch.setattr(listing, "MOST_MARKETS", 10)
+    assert any(line.startswith("Made on first use: ") for line in described(model))
+    assert model.is_deferred("class_balance")
+
+
+def test_a_long_sum_keeps_its_one_odd_term():
+    m = pyo.ConcreteModel()
+    m.roads = pyo.RangeSet(2000)
+    m.x = pyo.Var(m.roads)
+    terms = [road * m.x[road] ** 2 for road in m.roads] + [
+        -3 * m.x[road] for road in range(1, 2000)
+    ]
+    terms.insert(777, pyo.exp(m.x[5]))
+    m.goal = pyo.Objective(expr=sum(terms))
+    assert (
+        "goal: minimise sum(# * x[road]**2 for road) + exp(x[5]) - sum(3 * x[road] for some road)"
+    ) in described(m)
+
+
 def test_only_a_model_can_be_described():
     with pytest.raises(pigou.InputError, match="not str"):
         pigou.describe("braess")

@@ -229,7 +229,8 @@ def test_options_in_each_of_pyomos_ways(solve):
 
 def test_the_log(solve, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    solve(hs71(), logfile=tmp_path / "log")
+    options = {"max_cpu_time": 600, "obj_scaling_factor": 2.0, "max_iter": 100.0}
+    solve(hs71(), logfile=tmp_path / "log", options=options)
     assert capfd.readouterr() == ("", "")
     assert "Optimal Solution Found" in (tmp_path / "log").read_text()
     (tmp_path / "ipopt.opt").write_text("max_iter 1\n")

@@ -89,6 +89,15 @@ def test_a_solve_that_falls_short(settings, expected):
     assert results.pigou.summary["status"] == "not_converged"
 
 
+def test_a_large_model_needs_no_paths_and_ipopt_alone_warns():
+    model = pigou.build(pigou.example("city"))
+    results = pyo.SolverFactory("pigou").solve(model, options={"solver": "paths"})
+    assert model.is_deferred("class_balance")
+    assert pyo.value(model.potential) == pytest.approx(results.problem.upper_bound)
+    with pytest.warns(UserWarning, match="only some of its paths"):
+        pyo.SolverFactory("pigou.ipopt").solve(model, options={"max_iter": 0})
+
+
 def test_a_solver_named_after_a_colon():
     assert pyo.SolverFactory("pigou:highs").solve(capped()).pigou.summary["solver"] == "highs"
 

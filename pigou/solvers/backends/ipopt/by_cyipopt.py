@@ -1,5 +1,6 @@
 """Ipopt through cyipopt, with derivatives from CasADi."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +13,11 @@ from pigou.data.errors import SolverError
 from pigou.solvers.backends.ipopt.call import CODES, Answer, Call, Multipliers
 from pigou.solvers.backends.nlp import entries, positions
 
+# How the names of integer options end. It settles only which type is tried first.
+WHOLE = re.compile(
+    r"(iters?|level|soc|steps|history|skipping|resets|trigger|order|percent|index|variables"
+    r"|mumps_\w*scaling)$"
+)
 STATUSES = {code: name for name, code in CODES.items()}
 
 
@@ -41,8 +47,9 @@ def solve(call: Call) -> Answer:
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
-    """Ipopt refuses a whole number where it expects a real one."""
-    for each in (value, float(value)) if isinstance(value, int) else (value,):
+    """Ipopt refuses a whole number where it expects a real one, and the reverse, out loud."""
+    forms = [value, float(value)] if isinstance(value, int) else [value]
+    for each in forms if WHOLE.search(name) else reversed(forms):
         with suppress(TypeError):
             return problem.add_option(name, each)
     raise SolverError(f"Ipopt does not accept the option {name}={value!r}")
