@@ -41,6 +41,8 @@ def solve_our_model(
         iterations=summary["iterations"],
         result=result,
     )
+    if result.kind != "network":  # the others' summaries need not give the model's own objective
+        outcome.objective = pyo.value(next(members(model, pyo.Objective)), exception=False)
     if summary.get("conflicts"):
         outcome.message += f"; in conflict: {', '.join(summary['conflicts'])}"
     if summary["status"] != INFEASIBLE and not load:  # otherwise `solve` has loaded them

@@ -57,9 +57,11 @@ def test_an_edited_model(load, capsys):
 )
 def test_the_other_families(name, overrides):
     problem = pigou.example(name, overrides=overrides)
-    results = pyo.SolverFactory("pigou").solve(pigou.build(problem))
+    results = pyo.SolverFactory("pigou").solve(model := pigou.build(problem))
     pyo.assert_optimal_termination(results)
-    assert results.problem.number_of_objectives == 1
+    (goal,) = model.component_data_objects(pyo.Objective, active=True)
+    bound = results.problem.upper_bound if goal.is_minimizing() else results.problem.lower_bound
+    assert bound == pytest.approx(pyo.value(goal))
     assert results.pigou.summary["welfare"] == pytest.approx(
         pigou.solve(problem).summary["welfare"]
     )
