@@ -26,7 +26,7 @@ def test_a_result_loads_again_with_its_plots(name, tmp_path):
     result.write(tmp_path)
     loaded = pigou.load_result(tmp_path)
     assert loaded.summary == result.summary
-    assert loaded.plot_names == FAMILIES[name] + ["convergence"] * (len(result.history) > 1)
+    assert loaded.plot_names == FAMILIES[name] + ["convergence"] * (len(result.history) > 0)
     for table, frame in result.tables.items():
         pd.testing.assert_frame_equal(
             loaded.tables[table], frame, check_dtype=False, check_exact=True, check_index_type=False

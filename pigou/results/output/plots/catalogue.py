@@ -36,7 +36,7 @@ def available(result: Any) -> dict[str, Callable[..., Plot]]:
         "corridor": {"arrivals": commute.arrivals, "gains": commute.gains},
         "bottleneck": {"tolls": commute.tolls, "queue": commute.queue},
     }
-    own = plots[result.kind] | {"convergence": len(result.history) > 1 and convergence}
+    own = plots[result.kind] | {"convergence": len(result.history) > 0 and convergence}
     return {name: draw for name, draw in own.items() if draw}
 
 
