@@ -4,41 +4,46 @@ Classes that value time alike per car equivalent can trade places, and flow can 
 whose time is constant. Any such flows on paths of least marginal cost are an optimum too.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linprog
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import lsqr
 
-from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.arrays import Floats, Ints, Mask, ratio
 from pigou.data.network.flows import USED_SHARE, Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.markets import least_costs
 from pigou.routing.shortest_paths import Router
 
-# Marginal costs this close, as a share of a trip's, are equal.
+# Costs this close, as a share of the dearest trip's, are equal.
 TIE = 1e-9
 
 
-class Bush(NamedTuple):
-    """The links on which one origin's trips have their least marginal cost."""
+class Split(NamedTuple):
+    """An entry for each origin and each link on which its trips have their least marginal cost."""
 
-    trips: float
-    links: Ints
-    share: Floats  # of the trips on each, in the optimum that was found
-    error: Floats  # how far that optimum leaves each above the least marginal cost, in money
+    market: Ints  # the origin's first
+    link: Ints
+    trips: Floats  # all of the origin's
+    share: Floats  # of those on the link, in the optimum that was found
+    error: Floats  # how far that optimum leaves the link above the least marginal cost, in money
 
 
 class Optima:
     def __init__(self, problem: NetworkProblem, found: Flows) -> None:
         self.problem, self.found = problem, found
         per_car = problem.money_per_time / problem.pce
-        # For each class, the first with the same value of time per car equivalent.
-        self.group = np.isclose(per_car[:, None], per_car, rtol=1e-13, atol=0).argmax(axis=1)
-        self.marginal_cost = problem.money_per_time[:, None, None] * (
-            problem.system_optimum.link_cost(found.class_flow)
+        alike = np.isclose(per_car[:, None], per_car, rtol=1e-13, atol=0)
+        # For each class, the first that can take its place.
+        self.group = np.arange(len(per_car)) if problem.times_interact else alike.argmax(axis=1)
+        self.cost, self.marginal_cost = (
+            problem.money_per_time[:, None, None] * each.link_cost(found.class_flow)
+            for each in (problem, problem.system_optimum)
         )
 
     @cached_property
@@ -48,96 +53,144 @@ class Optima:
 
     @cached_property
     def rising(self) -> Mask:
-        """The (period, link) pairs whose time depends on flow, which fixes their optimal flow."""
-        problem, time = self.problem, self.problem.network.delays.time
-        flow = problem.link_flow(self.found.class_flow)
+        """The (period, link) pairs whose flow bears on a time, which fixes their optimal flow."""
+        problem, vehicles = self.problem, self.found.class_flow
+        flow = problem.link_flow(vehicles) + problem.market_pce @ self.found.trips
         with np.errstate(all="ignore"):
-            more = time(flow + problem.market_pce @ self.found.trips)
-        return ~np.isclose(more, time(flow), rtol=TIE / 100, atol=0)
+            now, more = problem.link_time(vehicles), problem.link_time(vehicles, flow)
+        return ~np.isclose(more, now, rtol=TIE / 100, atol=0) | problem.times_interact
+
+    def _excess_costs(self, cost: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Each origin's markets, and what they lose on each link. NaN where they cannot go."""
+        problem, graph = self.problem, self.problem.network.graph
+        for layer, origins in problem.origins_by_layer:
+            own = np.where(problem.banned[layer], np.inf, cost[layer])
+            router = Router(graph, own)
+            for markets in origins:
+                source = graph.departure[problem.demand.origin[markets.start]]
+                least = router.trees(np.array([source])).distance[0]
+                with np.errstate(invalid="ignore"):
+                    excess = least[graph.tail] + own - least[graph.head]
+                useless = (graph.head == source) | (graph.head == graph.tail)
+                yield markets, np.where(useless, np.nan, excess)
 
     @cached_property
-    def bushes(self) -> dict[tuple[int, int, int], Bush]:
-        """By class, period and the origin's node."""
-        problem, bushes = self.problem, {}
-        for layer, origins in problem.origins_by_layer:
-            cost = np.where(problem.banned[layer], np.inf, self.marginal_cost[layer])
-            router = Router(problem.network.graph, cost)
-            for markets in origins:
-                node = int(problem.demand.origin[markets.start])
-                bushes[*layer, node] = self._bush(node, markets, router, cost)
-        return bushes
+    def split(self) -> Split:
+        parts = [self._origin(*each) for each in self._excess_costs(self.marginal_cost)]
+        return Split(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _bush(self, node: int, markets: slice, router: Router, cost: Floats) -> Bush:
+    def _origin(self, markets: slice, error: Floats) -> Split:
         graph, demand = self.problem.network.graph, self.problem.demand
         assert self.found.paths is not None
-        paths, source = self.found.paths.part(markets), graph.departure[node]
-        flow = paths.share * self.found.trips[markets][paths.market]
-        flow[flow <= USED_SHARE * demand.potential[markets][paths.market]] = 0
-        sizes = np.diff(paths.first_link)
-        load = np.bincount(paths.links, np.repeat(flow, sizes), len(cost))
-        least, ends = router.trees(np.array([source])).distance[0], demand.destination[markets]
-        if not (trips := float(flow[sizes > 0].sum())):
-            return Bush(0.0, np.empty(0, int), np.empty(0), np.empty(0))
-
-        with np.errstate(invalid="ignore"):
-            error = least[graph.tail] + cost - least[graph.head]
+        paths = self.found.paths.part(markets)
+        flow, sizes = (
+            paths.share * self.found.trips[markets][paths.market],
+            np.diff(paths.first_link),
+        )
+        flow[(flow <= USED_SHARE * demand.potential[markets][paths.market]) | (sizes == 0)] = 0
+        load = np.bincount(paths.links, np.repeat(flow, sizes), len(error))
         tight = (load > 0) | (error <= TIE * self.least[markets].max())
-        tight &= (graph.head != source) & (graph.head != graph.tail)
         backwards = sparse.csr_array(
             (np.ones(tight.sum()), (graph.head[tight], graph.tail[tight])), shape=(graph.size,) * 2
         )
-        served = np.unique(ends[paths.market[(flow > 0) & (sizes > 0)]])
+        served = np.unique(demand.destination[markets][paths.market[flow > 0]])
         leads_on = np.isfinite(dijkstra(backwards, indices=served, min_only=True))
         links = np.flatnonzero(tight & leads_on[graph.head])
-        return Bush(trips, links, np.minimum(load[links] / trips, 1), error[links])
+        first, trips = (np.full(len(links), each) for each in (markets.start, flow.sum()))
+        return Split(first, links, trips, np.minimum(load[links] / trips, 1), error[links])
 
     @cached_property
-    def _columns(self) -> tuple[Ints, ...]:
-        """For all the bushes' links in turn: class, period, link, and its own head and tail."""
-        graph, sizes = (
-            self.problem.network.graph,
-            [len(each.links) for each in self.bushes.values()],
-        )
-        bush = np.repeat(np.arange(len(sizes)), sizes)
-        vehicles, period, _ = np.array(list(self.bushes))[bush].T
-        link = np.concatenate([each.links for each in self.bushes.values()])
-        return (
-            vehicles,
-            period,
-            link,
-            bush * graph.size + graph.head[link],
-            bush * graph.size + graph.tail[link],
-        )
+    def places(self) -> tuple[Ints, Ints, Ints]:
+        """The class, period and link of each entry of the split."""
+        demand, split = self.problem.demand, self.split
+        return demand.vehicle_class[split.market], demand.period[split.market], split.link
+
+    def class_flow(self, share: Floats) -> Floats:
+        flow = np.zeros(self.problem.shape)
+        np.add.at(flow, self.places, self.split.trips * share)
+        return flow
 
     @cached_property
-    def movable(self) -> Mask:
-        """Of all the bushes' links in turn, those that remain once the dead ends are cut off."""
-        *_, head, tail = self._columns
-        left = np.arange(len(head))
-        while len(left):
-            degree = np.bincount(np.append(head[left], tail[left]))
-            if (inside := (degree[head[left]] > 1) & (degree[tail[left]] > 1)).all():
-                break
-            left = left[inside]
-        return np.isin(np.arange(len(head)), left)
-
-    def differ_in(self, figures: sparse.csr_array) -> bool:
-        """Whether the optima differ in any of these sums over the flows by (class, period, link).
-
-        They do not if the sums follow from the equations that every optimum satisfies.
+    def equations(self) -> sparse.csr_array:
+        """Sums over the entries' car equivalents that are the same in every optimum: each origin's
+        at each node, and then each group's on each link whose time rises.
         """
-        problem = self.problem
+        (vehicles, period, link), graph = self.places, self.problem.network.graph
+        head, tail = (
+            self.split.market * graph.size + end[link] for end in (graph.head, graph.tail)
+        )
+        held = np.ravel_multi_index((self.group[vehicles], period, link), self.problem.shape)
+        held += len(self.problem.demand) * graph.size
+        names, rows = np.unique(np.concatenate([head, tail, held]), return_inverse=True)
+        entries = np.concatenate(
+            [np.ones(len(link)), -np.ones(len(link)), self.rising[period, link]]
+        )
+        matrix = sparse.csr_array(
+            (entries, (rows, np.tile(np.arange(len(link)), 3))), shape=(len(names), len(link))
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+    def movable(self, among: Mask | None = None) -> Mask:
+        """The entries that may differ between optima. One that is alone in an equation cannot."""
+        left = np.ones(len(self.split.link), dtype=bool) if among is None else among.copy()
+        pattern = abs(self.equations)
+        while (alone := left & ((pattern @ left.astype(float) == 1) @ pattern > 0)).any():
+            left &= ~alone
+        return left
+
+    def differ_in(self, figures: sparse.csr_array, among: Mask | None = None) -> bool:
+        """Whether the optima differ in any of these sums of the flows by (class, period, link)."""
+        problem, movable = self.problem, self.movable(among)
         mixed = np.random.default_rng(0).uniform(1, 2, figures.shape[0]) @ figures
         per_car = mixed.reshape(problem.shape) / problem.pce[:, None, None]
-        vehicles, period, link, head, tail = (each[self.movable] for each in self._columns)
-        wanted = (per_car - per_car[self.group] * self.rising)[vehicles, period, link]
-        if np.abs(wanted).max(initial=0) <= 1e-12 * per_car.max():
+        wanted = (per_car - per_car.max(axis=0) * self.rising)[self.places][movable]
+        if np.abs(wanted).max(initial=0) <= 1e-12 * np.abs(per_car).max():
             return False
-        held = -1 - np.ravel_multi_index((self.group[vehicles], period, link), problem.shape)
-        places = np.unique(np.concatenate([head, tail, held]), return_inverse=True)[1]
-        entries = np.ones(len(link)), -np.ones(len(link)), self.rising[period, link]
-        equations = sparse.csr_array(
-            (np.concatenate(entries), (np.tile(np.arange(len(link)), 3), places))
-        )
-        left = lsqr(equations, wanted, atol=1e-13, btol=1e-13, iter_lim=5000)[3]
+        left = lsqr(self.equations[:, movable].T, wanted, atol=1e-13, btol=1e-13, iter_lim=2000)[3]
         return bool(left > 1e-8 * np.linalg.norm(wanted))
+
+    def for_charges(self, seconds: float) -> tuple[Floats, bool]:
+        """The shares that suit the charges best, and whether no others could do better.
+
+        Those who cannot be charged must keep to their cheapest paths. If that fixes the others' car
+        equivalents on the tolled links, it fixes the sum of their tolls by car equivalent too. So
+        an equilibrium minimises the rest of their costs, with each class's measured in charges.
+        """
+        problem, split, charges = self.problem, self.split, self.problem.charges
+        assert charges is not None
+        if not self.differ_in(
+            sparse.vstack([charges.levy, problem.fixed_toll.reshape(1, -1)], "csr")
+        ):
+            return split.share, True
+        excess = np.concatenate(
+            [
+                each[split.link[split.market == at.start]]
+                for at, each in self._excess_costs(self.cost)
+            ]
+        )
+        astray = (charges.multiple == 0)[self.places[0]] & (excess > TIE * self.least.max())
+        weight = ratio(problem.pce, charges.multiple, 0)[self.places[0]] * split.trips
+        share = self._least(1.0 * astray, np.ones(len(astray)), seconds / 2)
+        if share is not None and share @ astray > 1e-6:
+            return share, True
+        share = self._least(weight * self.cost[self.places], 1.0 * ~astray, seconds / 2)
+        if share is None:
+            return split.share, False
+        by_car = sparse.kron((problem.pce * (charges.multiple > 0))[None], charges.booths, "csr")
+        return share, not self.differ_in(by_car, ~astray)
+
+    def _least(self, cost: Floats, most: Floats, seconds: float) -> Floats | None:
+        rows = self.equations @ sparse.diags_array(
+            self.problem.pce[self.places[0]] * self.split.trips
+        )
+        rows = sparse.diags_array(ratio(1, abs(rows).max(axis=1).toarray().ravel(), 0)) @ rows
+        exact = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-10)
+        found = linprog(
+            cost / (np.abs(cost).mean() or 1),
+            A_eq=rows,
+            b_eq=rows @ self.split.share,
+            bounds=np.column_stack([0 * most, most]),
+            options={"time_limit": seconds, **exact},
+        )
+        return None if found.status else np.where(found.x > USED_SHARE, np.minimum(found.x, 1), 0)

@@ -63,6 +63,10 @@ def family_of(task: str) -> Family[Any, Any]:
             from pigou.solvers.design import second_best
 
             return second_best
+        case "conditions":
+            from pigou.solvers.design import conditions
+
+            return conditions
         case "corridor":
             from pigou.solvers.corridor import commute
 
@@ -106,6 +110,8 @@ def build(
     run = Run(
         "build", DEFAULT_GAP, options={"demand_form": demand_form, "paths": paths}, progress=True
     )
+    if formulation == "conditions":
+        family = family_of(formulation)
     with run.watching():
         return family.build(problem, formulation or known[0], run)
 

@@ -158,11 +158,3 @@ def _curve(m: Any, market: Any, others: Callable[[Any], Any]) -> Callable[[Any],
         )
 
     return curve
-
-
-def worth(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
-    return model.inverse_demand[keys.markets[market]]
-
-
-def benefit(model: Any, problem: NetworkProblem, keys: Keys, market: int) -> Any:
-    return benefits(model)[keys.markets[market]]

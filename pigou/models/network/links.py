@@ -142,11 +142,16 @@ def add_delays(model: Any, problem: NetworkProblem, keys: Keys, columns: dict[st
 
 # Names that a column cannot have, since a formulation uses them later.
 TAKEN = frozenset(
-    """aim boundaries boundary boundary_bins charge charges cheapest class_balance class_flow
-    congestion conservation damping decay delay demand detour_flow detour_load detours dual
-    elastic_markets emission_cost emissions excess_cost excess_demand fare goal inverse_demand
-    inverse_slope levy link_balance link_excess link_flow link_time link_toll main_load main_path
-    markets node_cost origin_flow origin_links origin_nodes outlay path_balance path_flow
-    path_length path_links path_time paths payers pigou potential revenue shortfall system_time
-    toll_time total_travel_time trips welfare worthwhile""".split()  # noqa: SIM905
+    """above aim amount at_least at_most at_most_highest below booth boundaries boundary
+    boundary_bins charge charged_paths charges cheapest cheapest_if_used class_balance class_flow
+    congestion conservation damping decay delay demand detour_flow detour_load detours deviation
+    dual elastic_markets emission_cost emissions exact excess_cost excess_demand fare
+    fewest_booths flow_if_used goal head highest inverse_demand inverse_slope least_deviation
+    least_revenue levels levy link_balance link_cost link_excess link_flow link_time link_toll
+    lowest_highest main_load main_path marginal_toll markets node_cost optimal_cost optimal_flow
+    optimal_links optimal_trips origin_flow origin_links origin_nodes origin_share origin_trips
+    outlay path_balance path_cost path_flow path_length path_level path_links path_time paths
+    payers pigou potential reach revenue rising same_flow shortfall system_time tail tie
+    toll_time total_travel_time trip_cost trip_shortfall trips unserved unused used waste welfare
+    worthwhile""".split()  # noqa: SIM905
 )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import InequalityExpression
+from pyomo.core.expr import InequalityExpression, SumExpression
 from pyomo.mpec import Complementarity
 
 from pigou.data.errors import EditError
@@ -100,7 +100,8 @@ def solve_with_penalties(
         options = dict(run.options)
         if run.solver == "ipopt":
             options = {"max_iter": 600, **(WARM if warm else {}), **options}
-        total = (sense * objective.expr + penalty * products) / scale
+        # `+` would leave the penalty behind in the list of the objective's own terms.
+        total = SumExpression([sense * objective.expr, penalty * products]) / scale
         with without_conditions(model), amended(model, total, signs(pairs)):
             outcome = back_end(model, run.inner("penalty", run.gap, options=options))
         if claims_infeasible(run.solver, outcome):

@@ -3,8 +3,6 @@
 from math import inf
 from typing import Any
 
-import pyomo.environ as pyo
-
 from pigou.solvers.backends.checks import checked
 from pigou.solvers.backends.complementarity import claims_infeasible
 from pigou.solvers.design.proofs import BigM, no_design_exists
@@ -59,11 +57,12 @@ def solve_beyond_reach(model: Any, big_m: BigM, solver: Solver, run: Run) -> str
         return INFEASIBLE
     if not big_m:
         return outcome
-    before = pyo.value(model.reach)
-    model.reach.value = FURTHER * before
+    reach = model.pigou.baseline.components["reach"]
+    before = reach.value
+    reach.value = FURTHER * before
     outcome = call_back_end(model, solver, run)
     if claims_infeasible(solver.name, outcome):
-        model.reach.value = before
+        reach.value = before
         return (
             f"{solver.name} found no tolls up to about {FURTHER * before:.3g}, "
             "but it is not proven that there are none"

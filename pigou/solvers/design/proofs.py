@@ -21,8 +21,7 @@ from pigou.solvers.backends.infeasibility import (
 from pigou.solvers.backends.program import Program
 from pigou.solvers.backends.values import without
 from pigou.solvers.edits.baseline import Edits
-from pigou.solvers.edits.conflicts import minimal_conflict
-from pigou.solvers.edits.prices import Restated
+from pigou.solvers.edits.conflicts import model_conflicts
 from pigou.solvers.run import Run
 
 # Two variables, each with one of its bounds. At least one of them is at that bound.
@@ -45,15 +44,7 @@ def no_design_exists(model: Any, big_m: BigM, run: Run) -> bool:
 
 
 def conflicts(model: Any, edits: Edits, big_m: BigM, run: Run) -> list[str]:
-    with Restated(model.pigou, edits) as restated:
-
-        def conflict(kept: list[Any]) -> bool:
-            staying = set(map(id, kept))
-            with without(each for each in restated.rows if id(each) not in staying):
-                return no_design_exists(model, big_m, run)
-
-        names = [restated.name(each) for each in minimal_conflict(restated.rows, conflict)]
-    return list(dict.fromkeys(names))
+    return model_conflicts(model, edits, run, lambda: no_design_exists(model, big_m, run))
 
 
 def _every_branch_fails(program: Program, choices: Iterable[Either], run: Run) -> bool:

@@ -13,16 +13,15 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design
 from pigou.results.network.measures import Measures
 from pigou.results.network.result import Answer
-from pigou.solvers.design.back_end import no_time_for, out_of_time
+from pigou.solvers.design.back_end import check_clock, out_of_time
 from pigou.solvers.paths.gradient_projection import gradient_projection
-from pigou.solvers.run import Run
+from pigou.solvers.run import OutOfTimeError, Run
 
 # A design that reproduces the optimum needs it far more exactly than the tolerance on ties.
 EXACT, EXACT_ENOUGH = 1e-14, 1e-11
 # Tolls reproduce the optimum if they come within this share of its travel costs.
 REPRODUCED = 1e-6
 MISSES = "misses the optimum"
-LOCAL = "the system optimum is local: the classes' values of time per car equivalent differ"
 
 
 Fault = Callable[[Flows], str | None]
@@ -73,17 +72,26 @@ class References:
         self.optimum, reached = equilibrium(problem.system_optimum, run, gap, self.untolled)
         self.exact = reached <= EXACT_ENOUGH
 
-    @property
-    def local(self) -> bool:
-        return self.problem.system_optimum.toll_program == "nonconvex"
+    def of(self, problem: NetworkProblem, run: Run) -> "References":
+        """These references, or new ones if they are another problem's."""
+        return self if problem is self.problem else References(problem, run, self.gap)
 
-    def unusable(self, rows: float, run: Run) -> str | None:
-        """Why a design with this many rows cannot be made on this optimum now, if that is so."""
-        if reason := no_time_for(rows, run):
-            return reason
-        if not self.exact:
-            return "the system optimum could not be found exactly enough to design tolls on"
+    @property
+    def local(self) -> str | None:
+        """Why the system optimum may be only a local one."""
+        if self.problem.times_interact:
+            return "a link's time depends on more than its own flow"
+        if self.problem.system_optimum.toll_program == "nonconvex":
+            return "the classes' values of time per car equivalent differ"
         return None
+
+    def insist(self, rows: float, run: Run) -> None:
+        """Raise if a design with this many rows cannot be made on this optimum now."""
+        check_clock(run, rows)
+        if not self.exact:
+            raise OutOfTimeError(
+                "the system optimum could not be found exactly enough to design on"
+            )
 
     def check(
         self, charged: NetworkProblem, run: Run, fault: Fault, designed: Designed = None
@@ -115,7 +123,7 @@ class References:
 
     def result(self, answer: Answer, run: Run, figures: dict[str, Any], **more: Any) -> Design:
         if self.local:
-            run.note(LOCAL)
+            run.note(f"the system optimum is local: {self.local}")
         objective = np.nan if answer.objective is None else answer.objective
         answer = replace(answer, objective=objective, unproven=bool(answer.stopped))
         return Design(answer, self.untolled, self.optimum, figures, **more)

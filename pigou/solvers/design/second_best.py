@@ -6,26 +6,23 @@ from typing import Any
 import numpy as np
 
 from pigou.data.arrays import Floats
+from pigou.data.errors import EditError
+from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network import second_best
-from pigou.models.network.demand import DemandForm
+from pigou.models.design import second_best
+from pigou.models.network.demand import DemandForm, benefits
 from pigou.models.network.keys import Keys
 from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
-from pigou.results.result import Record
+from pigou.results.result import OPTIMALITY, Record
 from pigou.solvers.backends.program import bounds
 from pigou.solvers.backends.values import assign, values
 from pigou.solvers.design.back_end import FURTHER, no_time_for
 from pigou.solvers.design.conditions_workspace import ConditionsWorkspace
+from pigou.solvers.design.lower_level import checked_answer, proven_infeasible
 from pigou.solvers.design.references import References
 from pigou.solvers.design.search import SearchSpace, search_charges, search_gap, true_aim
-from pigou.solvers.design.upper_level import (
-    NOT_FOUND,
-    checked_answer,
-    from_each_start,
-    proven_infeasible,
-    within,
-)
+from pigou.solvers.design.upper_level import NOT_FOUND, from_each_start, present_values, within
 from pigou.solvers.network.link_workspace import origin_links, refuse_if_large
 from pigou.solvers.network.start import warm_start
 from pigou.solvers.run import SOLVED, Run, Solver
@@ -52,6 +49,15 @@ class SecondBestWorkspace(ConditionsWorkspace):
     def charges(self) -> list[Any]:
         return list(self.baseline.components["charge"].values())
 
+    def scheme_charged(self, problem: NetworkProblem) -> NetworkProblem:
+        return problem.charging(values(self.charges))
+
+    def beyond_search(self) -> str | None:
+        """The first edit that only the model can follow, in words."""
+        edits = self.edits()
+        own = [*self.decisions(edits), *self.own_tolls]
+        return edits.description or (f"'{own[0].name}'" if own else None)
+
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
     return ("mpec",)
@@ -60,7 +66,7 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
 def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
     search, size = ("paths", "its search needs no back end"), origin_links(problem)
     if wants_model:
-        plain = model is not None and not model.pigou.edits().description
+        plain = model is not None and not model.pigou.beyond_search()
         return [("ipopt", "it solves the Pyomo model with any edits"), *[search] * plain]
     if size <= SMALL:
         return [("ipopt", "the problem is small"), search]
@@ -78,9 +84,12 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     run.start = warm_start(start, problem.undesigned)
     if solver.takes == "model":
         refuse_if_large(problem, "use the solver 'paths'")
-    references = None if model is None else model.pigou.references
-    if references is None or references.problem is not problem:
+    elif model is not None and (edit := model.pigou.beyond_search()):
+        raise EditError(f"{solver.name} would ignore {edit}; solve this model with ipopt")
+    if model is None:
         references = References(problem, run, search_gap(problem))
+    else:
+        references = model.pigou.references = model.pigou.references.of(problem, run)
     space = SearchSpace(references)
     if reason := no_time_for(2 * origin_links(problem) * (solver.takes == "model"), run):
         amounts = np.zeros(len(problem.charges))
@@ -90,6 +99,8 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     else:
         work = SecondBestWorkspace(references) if model is None else model.pigou
         amounts, answer = _by_model(work, references, space, solver, run)
+        if work.decisions(work.edits()):
+            references = references.of(work.problem, run)
     if answer.flows:
         run.note(f"the optimum is local: the best from {problem.charges.starts} start(s)")
     return references.charged_result(amounts, answer, run, local=True)
@@ -122,13 +133,14 @@ def _by_model(
     work: SecondBestWorkspace, references: References, space: SearchSpace, solver: Solver, run: Run
 ) -> tuple[Floats, Answer]:
     edits, charges = work.edits(), work.charges
-    lower, upper = bounds(charges)
+    decisions, (lower, upper) = work.decisions(edits), bounds(charges)
+    own = present_values([*decisions, *edits.added_variables])
+    starts = [[*own, *zip(charges, each, strict=True)] for each in space.starts()]
     # Of charges that do equally well, prefer the low ones.
     thrift = 0 if edits.objective_changed else THRIFT * work.baseline.components["revenue"]
     scale = 0 if edits.objective_changed else space.total_cost
     for reach in (space.reach, FURTHER * space.reach):
         top = np.where(np.isinf(upper), np.maximum(lower, 0) + reach, np.inf)
-        starts = [list(zip(charges, each, strict=True)) for each in space.starts()]
         with within(zip(charges, top.tolist(), strict=True)):
             outcome = from_each_start(
                 work, edits, starts, solver, run, references.untolled, thrift, scale
@@ -145,9 +157,27 @@ def _by_model(
         values(charges),
     )
     _warn_at_top(amounts, top, run)
-    if not edits.objective_changed and answer.flows:
-        answer = replace(answer, objective=true_aim(work.problem, amounts, answer.flows))
+    if decisions or work.own_tolls:
+        return amounts, replace(answer, certified=OPTIMALITY)
+    if edits.objective_changed or edits.structural:
+        return amounts, answer
+    flows = answer.flows
+    assert flows is not None
+    answer = replace(answer, objective=true_aim(work.problem, amounts, flows))
+    if space.charges.objective == "welfare" and _benefit_is_rough(work, flows):
+        rough = "the model's integral of 'inverse_demand' is too rough here; use the solver 'paths'"
+        return amounts, replace(answer, stopped=answer.stopped or rough)
     return amounts, answer
+
+
+def _benefit_is_rough(work: SecondBestWorkspace, flows: Flows) -> bool:
+    demand = work.problem.demand
+    if demand.rewritten is None:
+        return False
+    exact = demand.benefit(flows.trips)[demand.elastic]
+    return bool(
+        np.abs(values(benefits(work.model).values()) - exact).sum() > 1e-6 * abs(exact).sum()
+    )
 
 
 def _warn_at_top(amounts: Floats, top: Floats, run: Run) -> None:

@@ -5,9 +5,11 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, lgmres
 
 from pigou.data.arrays import Floats, ratio
+from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import SmoothRate
 from pigou.data.network.flows import USED_SHARE, Flows
 from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.rewritten import mean_along
 from pigou.results.network.measures import Measures
 
 # Path flows are not unique, which leaves the linearised equilibrium singular without this.
@@ -49,13 +51,25 @@ def _welfare(measures: Measures, prices: dict[str, float]) -> tuple[float, Float
     money, time, trips = problem.money_per_time[:, None, None], measures.time, measures.flows.trips
     cost = money * (time + network.distance_factor * network.length) + harm(time)
     per_time = money + ratio(harm(time * (1 + 1e-6)) - harm(time * (1 - 1e-6)), 2e-6 * time, 0)
-    delay = network.delays.slope(measures.link_flow) * np.sum(measures.vehicles * per_time, axis=0)
+    by_time = np.sum(measures.vehicles * per_time, axis=0).ravel()
+    delay = (by_time @ problem.time_jacobian(measures.vehicles)).reshape(problem.shape)
 
     value = problem.money_per_time[demand.vehicle_class]
-    slopes = demand.inverse_slopes
-    by_trip = value * (demand.worth(trips) + (slopes @ trips - slopes.T @ trips) / 2)
+    by_trip = value * _benefit_slopes(demand, trips)
     welfare = value @ demand.benefit(trips) - np.sum(measures.vehicles * cost)
-    return float(welfare), -cost - problem.pce[:, None, None] * delay, by_trip
+    return float(welfare), -cost - delay, by_trip
+
+
+def _benefit_slopes(demand: Demand, trips: Floats) -> Floats:
+    """Where periods affect each other unevenly, the benefit's slope is not quite the worth."""
+    if demand.is_integrable:
+        return demand.worth(trips)
+
+    def twist(share: float) -> Floats:
+        rises = demand.worth_jacobian(share * trips)
+        return share * (trips @ rises - rises @ trips)
+
+    return demand.worth(trips) + (mean_along(twist) if demand.rewritten else twist(1) / 2)
 
 
 def _through_equilibrium(
@@ -82,23 +96,22 @@ def _through_equilibrium(
 
     elastic, detours = market[growing], int(np.sum(~is_main))
     weight = problem.pce[demand.vehicle_class[np.append(market[~is_main], elastic)]]
-    steepness = ratio(1, demand.decay * flows.trips, 0)
-    falls = (demand.inverse_slopes + sparse.diags_array(steepness)).T.tocsr()[elastic][:, elastic]
-    slope = problem.network.delays.slope(problem.link_flow(flows.class_flow))
+    falls = sparse.csr_array(-demand.worth_jacobian(flows.trips).T)[elastic][:, elastic]
     pce = problem.pce[:, None, None]
-    diagonal = abs(moves) @ (pce**2 * slope).ravel()
+    rises = problem.time_jacobian(flows.class_flow)
+    diagonal = abs(moves) @ np.abs(pce**2 * problem.time_slope(flows.class_flow)).ravel()
     diagonal[detours:] += weight[detours:] * falls.diagonal()
     ridge = RIDGE * diagonal + 1e-6 * RIDGE * (diagonal.mean() or 1)
 
     def apply(step: Floats) -> Floats:
         cars = np.sum(pce * (step @ moves).reshape(problem.shape), axis=0)
-        answer = moves @ (pce * slope * cars).ravel() + ridge * step
+        answer = moves @ (cars.ravel() @ rises) + ridge * step
         answer[detours:] += weight[detours:] * (falls @ step[detours:])
         return answer
 
     wanted = moves @ np.broadcast_to(by_flow, problem.shape).ravel()
     wanted[detours:] += by_trip[elastic]
-    adjoint, _ = (cg if demand.is_integrable else lgmres)(
+    adjoint, _ = (cg if demand.is_integrable and not problem.times_interact else lgmres)(
         LinearOperator((len(wanted),) * 2, apply, dtype=float),
         wanted,
         rtol=1e-7 if len(wanted) < 5000 else 1e-4,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
 from pigou.data.network.attribute_toll import Curve
@@ -11,10 +12,11 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
 from pigou.results.result import EQUILIBRIUM, OPTIMALITY, Record
+from pigou.solvers.backends.complementarity import piece_residuals
 from pigou.solvers.design.back_end import search_run
-from pigou.solvers.design.curve_verdicts import Verdict, find_curve
-from pigou.solvers.design.curve_workspace import CurveWorkspace, charging
-from pigou.solvers.design.nearest_curve import best_share
+from pigou.solvers.design.curve.nearest import best_share
+from pigou.solvers.design.curve.verdicts import Verdict, find_curve
+from pigou.solvers.design.curve.workspace import CurveWorkspace, charging
 from pigou.solvers.design.proofs import conflicts
 from pigou.solvers.design.references import MISSES, References, equilibrium
 from pigou.solvers.edits.baseline import Edits
@@ -45,18 +47,19 @@ def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
 def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Design:
     run.start = warm_start(start, problem.undesigned)
     references = References(problem, run) if model is None else model.pigou.references
-    if reason := references.unusable(
-        len(problem.demand) if model is None else model.pigou.rows, run
-    ):
-        return _untolled(references, reason, run)
-    if model is None:
-        usual = formulations(problem)[0]
-        formulation = "lpcc" if (usual, solver.name) == ("milp", "ipopt") else usual
-        try:
+    try:
+        if model is None:
+            references.insist(len(problem.demand), run)
+            usual = formulations(problem)[0]
+            formulation = "lpcc" if (usual, solver.name) == ("milp", "ipopt") else usual
             model = CurveWorkspace(references, formulation, run).model
-        except OutOfTimeError as error:
-            return _untolled(references, str(error), run)
+        else:
+            model.pigou.follow(run)
+            model.pigou.references.insist(model.pigou.rows / 2, run)
+    except OutOfTimeError as error:
+        return _untolled(references.of(problem, run), str(error), run)
     work: CurveWorkspace = model.pigou
+    references = work.references
     edits = work.edits()
     verdict = find_curve(work, edits, solver, run)
     if verdict.feasible:
@@ -80,6 +83,8 @@ def _untolled(references: References, stopped: str, run: Run) -> Design:
 def _charged(work: CurveWorkspace, edits: Edits, verdict: Verdict, run: Run) -> Design:
     """The result of charging the model's curve, or the share of it that comes nearest."""
     references, exists, tolls = work.references, verdict.exists, work.tolls
+    if edits.structural and (np.diff(tolls, prepend=0) < -work.eligible.tie).any():
+        return _falling(work, edits, verdict, run)
     nearest = not (exists or edits.objective_changed or edits.structural)
 
     def check(tolls: Floats) -> tuple[Flows, str | None]:
@@ -109,6 +114,8 @@ def _charged(work: CurveWorkspace, edits: Edits, verdict: Verdict, run: Run) -> 
         work.load(share * tolls, run)
     if exists and not references.reproduced_by(flows):
         exists = None
+    if edits.structural:
+        run.note(f"with {edits.structural}, the certificate shows only the optimum of the model")
     answer = Answer(
         under(share * tolls),
         flows,
@@ -117,6 +124,25 @@ def _charged(work: CurveWorkspace, edits: Edits, verdict: Verdict, run: Run) -> 
         certified=OPTIMALITY if edits.structural else EQUILIBRIUM,
     )
     return _result(references, answer, exists, run, work)
+
+
+def _falling(work: CurveWorkspace, edits: Edits, verdict: Verdict, run: Run) -> Design:
+    """No equilibrium can be solved under a curve that falls, so the model's own flows stand."""
+    run.note(
+        f"with {edits.structural} the toll falls as the amount rises, which cannot be charged: the "
+        "flows are the model's own on its eligible paths, and are not shown to be an equilibrium"
+    )
+    found = piece_residuals(work.model, run.gap, max(run.seconds_left, 0.5))
+    run.record(found.gap)
+    answer = Answer(
+        charging(work.problem, Curve(work.eligible.low, work.tolls)),
+        work.flows(),
+        objective=pyo.value(edits.objective),
+        stopped=verdict.stopped,
+        certified=OPTIMALITY,
+        residuals={"violation": found.violation, "stationarity": found.stationarity},
+    )
+    return _result(work.references, answer, None, run, work)
 
 
 def _deviation(references: References, flows: Flows) -> float:

@@ -1,14 +1,19 @@
-"""Chooses the upper level's values in a model with equilibrium conditions, and checks them."""
+"""Chooses the upper level's values in a model with equilibrium conditions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
+from math import ceil, floor, inf, prod
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr import SumExpression
 
+from pigou.data.errors import EditError
 from pigou.data.network.flows import Flows
-from pigou.results.network.result import Answer
+from pigou.models.network.integrals import variables_in
 from pigou.solvers.backends.checks import TOLERANCE, checked
 from pigou.solvers.backends.complementarity import (
     claims_infeasible,
@@ -16,31 +21,30 @@ from pigou.solvers.backends.complementarity import (
     solve_with_penalties,
 )
 from pigou.solvers.backends.functions import Functions
-from pigou.solvers.backends.program import sizes
+from pigou.solvers.backends.program import bounds, sizes
 from pigou.solvers.backends.values import amended, assign
 from pigou.solvers.design.back_end import out_of_time, search_run
-from pigou.solvers.design.conditions_workspace import ConditionsWorkspace
-from pigou.solvers.design.proofs import conflicts, no_design_exists
-from pigou.solvers.design.references import checked_equilibrium, equilibrium
+from pigou.solvers.design.conditions_workspace import ConditionsWorkspace, money_cost
+from pigou.solvers.design.references import equilibrium
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.run import SOLVED, Run, Solver
 
 PENALTIES = 10.0 ** np.arange(1, 6)
 GAP = 1e-10
-# The equilibrium may fall short of the model's objective by this share of what is at stake.
-AS_GOOD = 1e-6
+# Ipopt keeps nothing whole, so each combination of whole values is solved by itself.
+MOST_COMBINATIONS, MOST_SOLVED = 2**16, 256
 NOT_FOUND = (
     "no values were found whose equilibrium satisfies the model's constraints, "
     "but it is not proven that there are none"
 )
 
-Start = Iterable[tuple[Any, float]]
+Values = Sequence[tuple[Any, float]]
 
 
 def from_each_start(
     work: ConditionsWorkspace,
     edits: Edits,
-    starts: Iterable[Start],
+    starts: Sequence[Values],
     solver: Solver,
     run: Run,
     flows: Flows | None,
@@ -51,59 +55,90 @@ def from_each_start(
 
     An objective that is known to be `in_money` comes with the cost of all travel, as its scale.
     """
-    model, objective, inner = work.model, edits.objective, search_run(run)
-    loss = int(objective.sense) * objective.expr
-    best, least, outcomes = None, np.inf, []
-    for start in starts:
-        if not inner.seconds_left:
+    model, sense, inner = work.model, int(edits.objective.sense), search_run(run)
+    loss = SumExpression([sense * edits.objective.expr, thrift])
+    best, least, outcomes = None, inf, []
+    wholes = _combinations(work, edits) if solver.name == "ipopt" else [[]]
+    for whole, start in product(wholes, starts):
+        if limit := run.limit_reached or (None if inner.seconds_left else out_of_time(run)):
             break
-        for variable, value in start:
-            assign(variable, np.clip(value, *_ends(variable)))
+        for variable, value in (*start, *whole):
+            assign(variable, np.clip(value, *bounds([variable]))[0])
         problem = work.lower_problem()
         flows = equilibrium(problem, inner, GAP, flows)[0]
         work.load_equilibrium(problem, flows)
         best = best or work.save()
-        cost = problem.money_per_time[:, None, None] * problem.link_cost(flows.class_flow)
-        borne = in_money or float(np.sum(flows.class_flow * cost)) or 1.0
-        stake = in_money or _stake(loss)
-        with amended(model, loss + thrift):
+        borne = in_money or float(np.sum(flows.class_flow * money_cost(problem, flows.class_flow)))
+        borne, stake = borne or 1.0, in_money or at_stake(loss)
+        with amended(model, loss, work.subsidy_limits(problem), whole):
             outcome = solve_with_penalties(
                 model, checked(solver), inner, PENALTIES * stake / borne, 1e-8 * borne, 1e-3 * stake
             )
-            if outcome == SOLVED and not _is_stationary(model, run):
-                outcome = f"{solver.name}'s solution is not optimal"
+            if outcome == SOLVED:
+                found = piece_residuals(model, TOLERANCE, max(run.seconds_left, 0.5))
+                run.record(found.gap)
+                if found.stationarity > max(TOLERANCE, run.gap):
+                    outcome = f"{solver.name}'s solution is not optimal"
         outcomes.append(outcome)
-        if outcome == SOLVED and (value := pyo.value(loss + thrift)) < least:
-            model.dual.update(
-                [(row, int(objective.sense) * dual) for row, dual in model.dual.items()]
-            )
+        if outcome == SOLVED and (value := pyo.value(loss)) < least:
+            model.dual.update([(row, sense * dual) for row, dual in model.dual.items()])
             best, least = work.save(), value
+    else:
+        limit = None if inner.seconds_left else out_of_time(run)
     if best:
         work.restore(best)
-    if not inner.seconds_left:
-        return out_of_time(run)
-    if SOLVED in outcomes:
-        return SOLVED
-    others = [each for each in outcomes if not claims_infeasible(solver.name, each)]
-    return others[0] if others else NOT_FOUND
+    failures = [
+        each for each in outcomes if each != SOLVED and not claims_infeasible(solver.name, each)
+    ]
+    if SOLVED in outcomes and failures and len(wholes) > 1:
+        run.note(f"{len(failures)} of {len(outcomes)} solves failed, and might have done better")
+    return limit or (SOLVED if SOLVED in outcomes else failures[0] if failures else NOT_FOUND)
 
 
-def _is_stationary(model: Any, run: Run) -> bool:
-    enough = max(TOLERANCE, run.gap)
-    return piece_residuals(model, enough, max(run.seconds_left, 0.5)).stationarity <= enough
+def _combinations(work: ConditionsWorkspace, edits: Edits) -> list[Values]:
+    """The values of the integer variables that the constraints on them alone allow."""
+    used = ComponentSet([*edits.integers, *work.decisions(edits)])
+    integers = [each for each in used if not each.is_continuous()]
+    if not integers:
+        return [[]]
+    too_many = EditError(
+        f"'{integers[0].name}' and the other integer variables allow too many combinations to "
+        "solve each by ipopt; bound or fix some, or use a MINLP solver as pyomo:NAME"
+    )
+    if any(None in each.bounds for each in integers):
+        raise too_many
+    ranges = [range(ceil(each.lb), floor(each.ub) + 1) for each in integers]
+    if prod(map(len, ranges)) > MOST_COMBINATIONS:
+        raise too_many
+    known = ComponentSet(integers)
+    rows = [
+        row
+        for row in edits.constraints
+        if all(each.fixed or each in known for each in variables_in(row.body))
+    ]
+    functions, (lower, upper) = Functions([row.body for row in rows], integers), bounds(rows)
+    allowed = []
+    for values in product(*ranges):
+        body = functions.values(np.array(values, dtype=float))
+        if (np.maximum(lower - body, body - upper) <= 1e-9 * np.abs(body)).all():
+            allowed.append(list(zip(integers, map(float, values), strict=True)))
+    if len(allowed) > MOST_SOLVED:
+        raise too_many
+    return list(allowed)
 
 
-def _stake(loss: Any) -> float:
-    """How much the objective could change if each variable changed by its own size."""
-    functions = Functions([loss])
+def at_stake(expression: Any) -> float:
+    """How much it could change if each variable changed by its own size."""
+    functions = Functions([expression])
     x = np.nan_to_num(functions.point())
     slopes = np.nan_to_num(functions.jacobian(x, absolute=True).toarray()[0], posinf=0)
     return float(slopes @ sizes(functions.variables, x)) or 1.0
 
 
-def _ends(variable: Any) -> tuple[float, float]:
-    lower, upper = variable.bounds
-    return -np.inf if lower is None else lower, np.inf if upper is None else upper
+def present_values(variables: list[Any]) -> Values:
+    """Where there is none, the nearest to zero that the bounds allow."""
+    numbers = np.clip([each.value or 0.0 for each in variables], *bounds(variables))
+    return list(zip(variables, numbers.tolist(), strict=True))
 
 
 @contextmanager
@@ -117,39 +152,3 @@ def within(limits: Iterable[tuple[Any, float]]) -> Iterator[None]:
     finally:
         for each, _ in open_ended:
             each.setub(None)
-
-
-def proven_infeasible(work: ConditionsWorkspace, edits: Edits, run: Run) -> Answer | None:
-    """The answer, if no values at all have an equilibrium that satisfies the constraints."""
-    if not (edits.description and no_design_exists(work.model, [], search_run(run))):
-        return None
-    return Answer(
-        work.lower_problem(),
-        None,
-        stopped="no equilibrium satisfies the model's constraints",
-        conflicts=conflicts(work.model, edits, [], run),
-    )
-
-
-def checked_answer(
-    work: ConditionsWorkspace, edits: Edits, outcome: str, run: Run, start: Flows | None
-) -> Answer:
-    """Solve the equilibrium at the chosen values, and hold it to the edits and the objective."""
-    problem, objective = work.lower_problem(), edits.objective
-    claimed = pyo.value(objective, exception=False)
-    allowed = AS_GOOD * _stake(objective.expr)
-
-    def fault(flows: Flows) -> str | None:
-        outturn = work.outturn(edits, problem, flows)
-        if not int(objective.sense) * (outturn.objective - claimed) <= allowed:
-            return outturn.fault or "falls short of the model's objective"
-        return outturn.fault
-
-    solved = outcome == SOLVED
-    flows, wrong = checked_equilibrium(
-        problem, start, GAP, run, fault if solved else lambda _: None, work.read_flows
-    )
-    value = work.outturn(edits, problem, flows).objective
-    work.load_equilibrium(problem, flows)
-    stopped = wrong if solved else outcome
-    return Answer(problem, flows, objective=value, stopped=stopped, unproven=bool(stopped))

@@ -24,7 +24,9 @@ MOST_MARKETS = 100_000
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
     # Attribute tolls and distributed values of time belong to paths.
-    return ("path", "link", "explicit") if problem.is_additive else ("path", "explicit")
+    return (
+        ("path", "link", "explicit", "conditions") if problem.is_additive else ("path", "explicit")
+    )
 
 
 def is_small(problem: NetworkProblem) -> bool:

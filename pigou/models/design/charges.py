@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import offer
 from pigou.models.network.keys import Keys
 from pigou.models.network.link_based import Origin
 
@@ -47,6 +48,7 @@ def add_node_costs(
         model.add_component(
             name, pyo.Param(keys.link_ids, initialize=ends, within=pyo.Any, doc=doc)
         )
+    offer(model, "tail", "head")
     model.node_cost = pyo.Var(
         [
             node_key(keys, origin, node)

@@ -13,13 +13,36 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from pigou.data.arrays import Mask
-from pigou.models.network.charges import index
+from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import Model, made, offer
+from pigou.models.design.charges import index
+from pigou.models.design.optimum import add_sources, free_names, total
 from pigou.models.network.keys import Keys
 from pigou.routing.eligible import UNCHARGED, Eligible
 
 
-def build(eligible: Eligible, keys: Keys, formulation: str) -> Any:
-    model = pyo.ConcreteModel(f"toll curve, {formulation}")
+def build(problem: NetworkProblem, keys: Keys, formulation: str) -> Any:
+    """All but the paths and tolls, which follow from the optimum: see `add_curves`."""
+    model = Model(f"toll curve, {formulation}")
+    add_sources(model, problem, keys)
+    free_names(model, "links", "toll", "demand")
+    model.deviation = pyo.Expression(
+        doc="The sum over links of the distance from the optimal flow."
+    )
+    model.shortfall = pyo.Expression(doc="Deviation + elastic trips wrongly made or left out.")
+    model.waste = pyo.Expression(
+        doc="The shortfall where time rises with flow + flow on paths of excess marginal cost."
+    )
+    model.revenue = pyo.Expression(doc="What the curve raises.")
+    if formulation == "least_revenue":
+        model.least_revenue = pyo.Objective(expr=model.revenue, doc="What the curve raises.")
+    else:
+        model.least_deviation = pyo.Objective(expr=model.shortfall, doc="The shortfall.")
+    offer(model, "waste")
+    return model
+
+
+def add_curves(model: Any, eligible: Eligible, keys: Keys, formulation: str) -> None:
     # Where tolls are known beforehand, so are the cheapest paths.
     known = (eligible.level == UNCHARGED) | (formulation == "lp")
     cheapest = np.abs(eligible.excess_costs(eligible.least_tolls)[0]) <= eligible.tie
@@ -27,7 +50,6 @@ def build(eligible: Eligible, keys: Keys, formulation: str) -> Any:
     add_flows(model, eligible, keys)
     for block in BLOCKS[formulation]:
         block(model, eligible)
-    return model
 
 
 def path_keys(eligible: Eligible, keys: Keys) -> list[Any]:
@@ -47,23 +69,25 @@ def link_keys(eligible: Eligible, keys: Keys) -> list[Any]:
 
 def add_paths(model: Any, eligible: Eligible, keys: Keys, usable: Mask) -> None:
     paths, width = path_keys(eligible, keys), len(keys.markets[0])
-    charged, elastic = usable & (eligible.level != UNCHARGED), eligible.problem.demand.elastic
+    charged = usable & (eligible.level != UNCHARGED)
 
-    def members(names: list[Any], mask: Mask, dimen: int, doc: str) -> Any:
-        return pyo.Set(dimen=dimen, initialize=[names[at] for at in np.flatnonzero(mask)], doc=doc)
+    def members(mask: Mask, doc: str) -> Any:
+        return pyo.Set(
+            dimen=width + 1, initialize=[paths[at] for at in np.flatnonzero(mask)], doc=doc
+        )
 
     def data(over: Any, values: Any, doc: str) -> Any:
         return pyo.Param(over, initialize=dict(zip(over, values.tolist(), strict=True)), doc=doc)
 
     model.levels = pyo.Set(initialize=range(len(eligible.low)), doc="Amounts, in rising order.")
-    model.markets = pyo.Set(initialize=keys.markets, doc="OD pairs, by period and class.")
-    model.links = pyo.Set(initialize=link_keys(eligible, keys), doc="Flows to reproduce.")
-    model.elastic_markets = members(keys.markets, elastic, width, "Those with elastic demand.")
-    model.paths = members(paths, usable, width + 1, "Each market's eligible paths, by number.")
-    model.charged_paths = members(paths, charged, width + 1, "Those of the markets that pay.")
+    model.links = pyo.Set(initialize=link_keys(eligible, keys), doc="The flows to reproduce.")
+    model.paths = members(usable, "Each market's eligible paths, by number.")
+    model.charged_paths = members(charged, "Those of the markets that pay.")
     model.amount = data(model.levels, eligible.low, "The level's amount of the attribute.")
-    model.level = data(model.charged_paths, eligible.level[charged], "The path's level.")
-    model.cost = data(model.paths, eligible.cost[usable], "The path's cost without the toll.")
+    model.path_level = data(model.charged_paths, eligible.level[charged], "The path's level.")
+    model.optimal_cost = data(
+        model.paths, eligible.cost[usable], "The path's cost without the toll."
+    )
     model.optimal_trips = data(model.markets, eligible.trips, "Trips at the optimum.")
     model.optimal_flow = data(model.links, eligible.target, "Car equivalents at the optimum.")
 
@@ -90,8 +114,8 @@ def add_flows(model: Any, eligible: Eligible, keys: Keys) -> None:
     def demand(m: Any, *market: Any) -> Any:
         """Path flows + elastic trips that no path serves = optimal trips."""
         unserved = m.unserved[market] if market in m.elastic_markets else 0
-        made = sum(m.path_flow[path] for path in serving[market])
-        return made + unserved == m.optimal_trips[market]
+        served = sum(m.path_flow[path] for path in serving[market])
+        return served + unserved == m.optimal_trips[market]
 
     @model.Constraint(model.links)
     def link_balance(m: Any, *link: Any) -> Any:
@@ -99,22 +123,19 @@ def add_flows(model: Any, eligible: Eligible, keys: Keys) -> None:
         flow = sum(pce * m.path_flow[path] for path, pce in crossing[index(*link)])
         return flow - m.optimal_flow[link] == m.above[link] - m.below[link]
 
-    @model.Expression()
+    @total(model)
     def deviation(m: Any) -> Any:
-        """The sum over links of the distance from the optimal flow."""
         return sum(m.above.values()) + sum(m.below.values())
 
-    @model.Expression()
+    @total(model)
     def shortfall(m: Any) -> Any:
-        """Deviation + elastic trips that are wrongly made or wrongly left out."""
         return m.deviation + sum(m.unserved.values()) + eligible.undeterred
 
     rising = [links[at] for at in np.flatnonzero(eligible.rising)]
     wasteful = [paths[at] for at in np.flatnonzero(~eligible.optimal) if paths[at] in model.paths]
 
-    @model.Expression()
+    @total(model)
     def waste(m: Any) -> Any:
-        """The shortfall where time rises with flow + flow on paths of excess marginal cost."""
         off = sum(m.above[link] + m.below[link] for link in rising)
         astray = sum(m.path_flow[path] for path in wasteful)
         return off + astray + sum(m.unserved.values()) + eligible.undeterred
@@ -127,10 +148,10 @@ def add_least_tolls(model: Any, eligible: Eligible) -> None:
         doc="The least curve under which no market wants more trips.",
     )
 
-    @model.Expression()
+    @total(model)
     def revenue(m: Any) -> Any:
         """The sum of path flow x toll."""
-        return sum(m.toll[m.level[path]] * m.path_flow[path] for path in m.charged_paths)
+        return sum(m.toll[m.path_level[path]] * m.path_flow[path] for path in m.charged_paths)
 
 
 def add_tolls(model: Any, eligible: Eligible) -> None:
@@ -152,9 +173,12 @@ def add_tolls(model: Any, eligible: Eligible) -> None:
     @model.Constraint(model.charged_paths)
     def path_cost(m: Any, *path: Any) -> Any:
         """Excess cost = the path's cost + its toll - the trip's cost."""
-        return m.excess_cost[path] == m.cost[path] + m.toll[m.level[path]] - m.trip_cost[path[:-1]]
+        return (
+            m.excess_cost[path]
+            == m.optimal_cost[path] + m.toll[m.path_level[path]] - m.trip_cost[path[:-1]]
+        )
 
-    @model.Expression()
+    @total(model)
     def revenue(m: Any) -> Any:
         """What charged trips cost, less what their paths cost without the toll."""
         charged = dict.fromkeys(path[:-1] for path in m.charged_paths)
@@ -163,7 +187,7 @@ def add_tolls(model: Any, eligible: Eligible) -> None:
             * m.trip_cost[market]
             for market in charged
         )
-        return borne - sum(m.cost[path] * m.path_flow[path] for path in m.charged_paths)
+        return borne - sum(m.optimal_cost[path] * m.path_flow[path] for path in m.charged_paths)
 
 
 def add_complementarity(model: Any, eligible: Eligible) -> None:
@@ -192,20 +216,15 @@ def add_choices(model: Any, eligible: Eligible) -> None:
         return m.excess_cost[path] <= m.tie + m.reach * m.unused[path]
 
 
-def add_least_deviation(model: Any, eligible: Eligible) -> None:
-    model.least_deviation = pyo.Objective(expr=model.shortfall, doc="The shortfall.")
-
-
-def add_least_revenue(model: Any, eligible: Eligible) -> None:
+def add_exactness(model: Any, eligible: Eligible) -> None:
     model.exact = pyo.Constraint(
-        expr=model.waste <= eligible.flow_tolerance, doc="The flows are an optimum."
+        expr=made(model, "waste") <= eligible.flow_tolerance, doc="The flows are an optimum."
     )
-    model.least_revenue = pyo.Objective(expr=model.revenue, doc="What the curve raises.")
 
 
 BLOCKS = {
-    "lp": (add_least_tolls, add_least_deviation),
-    "milp": (add_tolls, add_choices, add_least_deviation),
-    "lpcc": (add_tolls, add_complementarity, add_least_deviation),
-    "least_revenue": (add_tolls, add_choices, add_least_revenue),
+    "lp": (add_least_tolls,),
+    "milp": (add_tolls, add_choices),
+    "lpcc": (add_tolls, add_complementarity),
+    "least_revenue": (add_tolls, add_choices, add_exactness),
 }

@@ -8,10 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
+from pigou.data.errors import EditError
 from pigou.data.network.attribute_toll import Curve
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.network import toll_curve
+from pigou.models.components import BuiltIn
+from pigou.models.design import toll_curve
 from pigou.models.network.keys import Keys
 from pigou.routing.choice import RouteChoice
 from pigou.routing.compiled import watching_compilation
@@ -19,10 +21,11 @@ from pigou.routing.eligible import Eligible
 from pigou.solvers.backends.values import assign, values
 from pigou.solvers.design.back_end import check_clock
 from pigou.solvers.design.broken_edits import Actual, Outturn
-from pigou.solvers.design.nearest_curve import flows_under
+from pigou.solvers.design.curve.nearest import flows_under
+from pigou.solvers.design.optimum_workspace import OptimumWorkspace
 from pigou.solvers.design.proofs import BigM
 from pigou.solvers.design.references import References
-from pigou.solvers.edits.baseline import Attachment, Edits
+from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.run import Run
 
 
@@ -32,17 +35,38 @@ def charging(problem: NetworkProblem, curve: Curve) -> NetworkProblem:
     return replace(problem, attribute_toll=toll, scenario=None)
 
 
-class CurveWorkspace(Attachment):
+class CurveWorkspace(OptimumWorkspace):
+    TOTALS = ("deviation", "shortfall", "waste", "revenue")
+    OFFERED = ("path_level", "optimal_cost", "optimal_trips", "optimal_flow", "reach")
+
     def __init__(self, references: References, formulation: str, run: Run) -> None:
-        self.formulation, self.references, problem = formulation, references, references.problem
+        problem, keys = references.problem, Keys(references.problem)
+        super().__init__(toll_curve.build(problem, keys, formulation), references, keys)
+        self.formulation = formulation
+        self.write(run)
+
+    def write(self, run: Run) -> None:
         with watching_compilation(run.announce, run.discount):
-            self.eligible = Eligible(problem, references.optimum, partial(check_clock, run))
-        self.rows = 3 * len(self.eligible.market) + self.eligible.load.nnz / 10
-        check_clock(run, self.rows)
-        self.keys = Keys(problem)
-        self.paths = toll_curve.path_keys(self.eligible, self.keys)
-        super().__init__(toll_curve.build(self.eligible, self.keys, formulation), problem)
-        self.load(self.eligible.least_tolls, run)
+            eligible = Eligible(self.problem, self.references.optimum, partial(check_clock, run))
+        rows = 3 * len(eligible.market) + eligible.load.nnz / 10
+        check_clock(run, rows)
+        self.make_room()
+        self.eligible, self.rows = eligible, rows
+        self.paths = toll_curve.path_keys(eligible, self.keys)
+        self.hold_optimum(self.references.optimum.class_flow)
+        self.derive(toll_curve.add_curves, eligible, self.keys, self.formulation)
+        self.load(eligible.least_tolls, run)
+
+    def edits(self) -> Edits:
+        edits, m = super().edits(), BuiltIn(self.model)
+        named = self.named(edits)
+        for flow in (m.link_flow, m.class_flow, m.trips):
+            if flow in named:
+                raise EditError(
+                    f"in a toll curve's model '{flow.name}' is fixed at the optimum; "
+                    "write the edit in 'path_flow', or in 'above' and 'below'"
+                )
+        return edits
 
     def complete(self) -> str | None:
         return (
@@ -52,7 +76,7 @@ class CurveWorkspace(Attachment):
 
     def big_m(self, edits: Edits) -> BigM:
         """The rows that hold `reach`, which is sure to be enough only without edits."""
-        own = self.baseline.components
+        own = self.own
         if "unused" not in own or not edits.description:
             return []
         return [
@@ -61,7 +85,7 @@ class CurveWorkspace(Attachment):
         ]
 
     def _members(self, name: str, keys: Any, numbers: Any) -> list[tuple[Any, float]]:
-        component = self.baseline.components.get(name)
+        component = self.own.get(name)
         if component is None or component.ctype is not pyo.Var:
             return []
         pairs = zip(keys, numbers, strict=True)
@@ -69,7 +93,7 @@ class CurveWorkspace(Attachment):
 
     def load(self, tolls: Floats, run: Run) -> None:
         """Set the variables to a curve, with the flows that come nearest under it."""
-        own, eligible = self.baseline.components, self.eligible
+        own, eligible = self.own, self.eligible
         (excess, trip_cost), flow = eligible.excess_costs(tolls), flows_under(eligible, tolls, run)
         off = flow @ eligible.load - eligible.target
         unserved = eligible.trips - np.add.reduceat(flow, eligible.paths.first_path[:-1])
@@ -88,15 +112,15 @@ class CurveWorkspace(Attachment):
 
     @property
     def tolls(self) -> Floats:
-        return values(self.baseline.components["toll"].values())
+        return values(self.own["toll"].values())
 
     @property
     def reproduces(self) -> bool:
-        waste = pyo.value(self.baseline.components["waste"])
+        waste = pyo.value(self.own["waste"])
         return bool(waste <= 1.01 * self.eligible.flow_tolerance)
 
     def flows(self) -> Flows:
-        variables, eligible = dict(self.baseline.components["path_flow"].items()), self.eligible
+        variables, eligible = dict(self.own["path_flow"].items()), self.eligible
         flow = np.maximum(values(variables.get(key, 0) for key in self.paths), 0)
         flow += 1e-300
         total = np.add.reduceat(flow, eligible.paths.first_path[:-1])
@@ -105,7 +129,7 @@ class CurveWorkspace(Attachment):
 
     def outturn(self, edits: Edits, tolls: Floats, flows: Flows) -> Outturn:
         """The edits on the equilibrium under these tolls."""
-        own, eligible, paths = self.baseline.components, self.eligible, flows.paths
+        own, eligible, paths = self.own, self.eligible, flows.paths
         assert paths is not None
         choice = RouteChoice(charging(self.problem, eligible.curve(tolls)), flows.class_flow)
         off = flows.class_flow.ravel() @ eligible.weigh - eligible.target
@@ -140,4 +164,4 @@ class CurveWorkspace(Attachment):
             Actual([own["shortfall"]], np.abs(off).sum() + np.abs(unmade).sum(), everyone),
             Actual([own["revenue"]], flow @ choice.attribute_tolls(paths), everyone * money),
         ]
-        return Outturn(edits, actual)
+        return Outturn(edits, actual + self.flows_at(flows))

@@ -18,8 +18,8 @@ from pigou.solvers.design.back_end import (
     search_run,
     solve_beyond_reach,
 )
-from pigou.solvers.design.curve_workspace import CurveWorkspace
-from pigou.solvers.design.nearest_curve import search_tolls
+from pigou.solvers.design.curve.nearest import search_tolls
+from pigou.solvers.design.curve.workspace import CurveWorkspace
 from pigou.solvers.design.proofs import no_design_exists
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.run import INFEASIBLE, SOLVED, Run, Solver
@@ -62,7 +62,7 @@ def _exact(work: CurveWorkspace) -> Any:
         for each, at in closed
         if (each.lb or 0) <= at <= (inf if each.ub is None else each.ub)
     ]
-    return amended(model, model.revenue, [model.waste <= eligible.flow_tolerance], closed)
+    return amended(model, model.revenue, [work.own["waste"] <= eligible.flow_tolerance], closed)
 
 
 def _decide(work: CurveWorkspace, edits: Edits, solver: Solver, run: Run) -> Verdict:
@@ -73,7 +73,7 @@ def _decide(work: CurveWorkspace, edits: Edits, solver: Solver, run: Run) -> Ver
             assign(variable, 1 + 2 * work.eligible.flow_tolerance)  # to tell if anything is loaded
         outcome = solve_beyond_reach(model, big_m, solver, search_run(run))
     if outcome == SOLVED or (outcome != INFEASIBLE and work.reproduces):
-        _polish(work, model.waste, solver, run)
+        _polish(work, work.own["waste"], solver, run)
         least = outcome == SOLVED
         return Verdict(True, None if least else f"the revenue may not be the least ({outcome})")
     restore(before)
@@ -133,14 +133,14 @@ def _local(work: CurveWorkspace, edits: Edits, solver: Solver, run: Run) -> Verd
         _polish(work, model.shortfall, solver, run)
         return Verdict(None, "a local optimum with a deviation does not prove that no curve exists")
 
-    polished = _polish(work, model.waste, solver, run)
+    polished = _polish(work, work.own["waste"], solver, run)
     best, least = work.save(), pyo.value(model.revenue)
     with _exact(work):
         scale = mean_cost * eligible.trips.mean()
         outcome = solve_with_penalties(
             model, checked(solver), run, PENALTIES[2:5], tolerance, scale
         )
-    lower = outcome == SOLVED and _polish(work, model.waste, solver, run)
+    lower = outcome == SOLVED and _polish(work, work.own["waste"], solver, run)
     if not (lower and (pyo.value(model.revenue) < least or not polished)):
         work.restore(best)
     return Verdict(True, None if polished or lower else "the tolls could not be brought down")
@@ -154,7 +154,7 @@ def _polish(work: CurveWorkspace, miss: Any, solver: Solver, run: Run) -> bool:
     mean_cost, dust = float(eligible.cost.mean()) or 1.0, 1e-3 * eligible.flow_tolerance
     used = {
         key: model.path_flow[key].value > dust / len(work.paths)
-        and model.path_flow[key].value / model.optimal_trips[key[:-1]]
+        and model.path_flow[key].value / work.own["optimal_trips"][key[:-1]]
         > (model.excess_cost[key].value - eligible.tie) / mean_cost
         for key in model.charged_paths
     }

@@ -1,0 +1,1 @@
+"""Models that choose tolls, or anything else, with the drivers' answer in mind."""
