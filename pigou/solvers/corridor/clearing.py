@@ -21,6 +21,9 @@ PATIENCE, PATIENCE_NEAR, NEAR = 300, 4, 1e-8
 # Costs are split into a base and a small shift, so that nearly equal bids can be told apart.
 LARGEST_SHIFT = 1e-7
 RESTART_STEPS = 10
+# Among tied groups Newton's steps may cycle. After so many in vain, and more with more groups,
+# safer ones take over.
+NEWTON_PATIENCE = 25
 
 
 class Auction(Protocol):
@@ -102,6 +105,8 @@ class _Search:
 def newton(auction: Auction, shift: Floats, tolerance: float, run: Run) -> Floats:
     search = _Search(auction, shift, tolerance, run)
     while search.goes_on():
+        if search.waited >= NEWTON_PATIENCE + len(shift) // 4:
+            return relaxation(auction, search.finish(), tolerance, run)
         search.newton_step(search.solver())
     return search.finish()
 

@@ -44,7 +44,9 @@ def build(problem: CorridorProblem, formulation: str, run: Run) -> Any:
 
     if formulation == "convex":
         return in_time(lambda: ConvexWorkspace(problem), run).model
-    return StretchWorkspace(problem, run).model
+    work = in_time(lambda: StretchWorkspace(problem), run)
+    work.arrange(run)
+    return work.model
 
 
 def solve(problem: CorridorProblem, model: Any, solver: Solver, run: Run, start: Any) -> Answer:

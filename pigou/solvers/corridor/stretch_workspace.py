@@ -33,9 +33,9 @@ LEVERS = "toll_value_of_time", "road_charge"
 
 
 class StretchWorkspace(CorridorWorkspace):
-    def __init__(self, problem: CorridorProblem, run: Run) -> None:
+    def __init__(self, problem: CorridorProblem) -> None:
+        """The model has no stretches until it is arranged."""
         super().__init__(stretches.build(problem), problem)
-        self._rearrange(run, ROUGH_GAP)
 
     def edits(self) -> Edits:
         edits, own = super().edits(), self.baseline.components
@@ -112,7 +112,7 @@ class StretchWorkspace(CorridorWorkspace):
             run.note("the design's optimum is local")
         with suppress(OutOfTimeError):
             if edits.description or self.problem.scenario is None:
-                self._rearrange(run, ROUGH_GAP)
+                self.arrange(run)
             for _ in range(MOST_ROUNDS):
                 # With nothing to choose, the equilibrium conditions are all there is to meet.
                 with amended(model, None if choosing else 0.0):
@@ -134,7 +134,7 @@ class StretchWorkspace(CorridorWorkspace):
                 hopeless = answer.outcome.stopped == unproven_infeasible(solver.name)
                 if hopeless or not answer.arrivals or run.limit_reached or run.stalled(3):
                     break
-                self._rearrange(run, FINE_GAP)
+                self.arrange(run, FINE_GAP)
         reason = run.limit_reached or "no order of arrival was found that is an equilibrium"
         return replace(answer, outcome=answer.outcome.failing(reason))
 
@@ -196,7 +196,8 @@ class StretchWorkspace(CorridorWorkspace):
         if not CorridorAuction(problem, found.certificate.trip_cost).has_ties:
             yield from (standing.near(*each, demand) for each in self.totals(found.profiles))
 
-    def _rearrange(self, run: Run, gap: float) -> None:
+    def arrange(self, run: Run, gap: float = ROUGH_GAP) -> None:
+        """Lay the stretches of the equilibrium under the model's present tolls."""
         self.load(profiles_of(self._charged(), run, gap), run)
 
     def _answer(self, outcome: Outcome) -> Answer:

@@ -75,8 +75,8 @@ def _settled_equilibrium(
     method: clearing.Method = clearing.newton,
     cost: Floats | None = None,
 ) -> tuple[list[Profile], Floats, bool]:
-    """From these costs, from afresh, and by a safer method, until everyone travels."""
-    tries = [(method, cost)] * (cost is not None) + [(method, None), (clearing.relaxation, None)]
+    """From these costs, or failing that from afresh. Also says whether everyone travels."""
+    tries = [(method, cost)] * (cost is not None) + [(clearing.newton, None)]
     for each, start in tries:
         inner = run.inner("equilibrium", run.gap)
         profiles, found = equilibrium(problem, inner, each, start)
