@@ -29,8 +29,8 @@ def build(optimal: Slots) -> Any:
     add_step_count(model, pricing.most_steps * (len(problem.groups) if pricing.per_group else 1))
     if (shortest := ceil((pricing.shortest_step or 0) / model.interval.value - 1e-9)) > 1:
         add_shortest_step(model, shortest)
-    model.capacity = pyo.Param(initialize=problem.capacity, doc="Vehicles an hour.")
-    model.step_cost = pyo.Param(initialize=pricing.step_cost, doc="Of each step.")
+    model.capacity = pyo.Param(initialize=problem.capacity, mutable=True, doc="Vehicles an hour.")
+    model.step_cost = pyo.Param(initialize=pricing.step_cost, mutable=True, doc="Of each step.")
 
     @model.Expression()
     def revenue(m: Any) -> Any:
@@ -52,7 +52,9 @@ def add_periods(model: Any, optimal: Slots) -> None:
     amounts = toll_levels(ceiling, optimal.problem.pricing.coin)[0]
     model.periods = pyo.RangeSet(0, len(ceiling) - 1, doc="Clock intervals, in order of time.")
     model.levels = pyo.Set(initialize=range(len(amounts)), doc="The tolls to choose from.")
-    model.interval = pyo.Param(initialize=float(times[1] - times[0]), doc="A period's hours.")
+    model.interval = pyo.Param(
+        initialize=float(times[1] - times[0]), mutable=True, doc="A period's hours."
+    )
     for name, index, values, doc in (
         ("time", model.periods, times[:-1], "When a period starts."),
         ("ceiling", model.periods, ceiling, "The highest toll that a period can bear throughout."),
@@ -113,7 +115,7 @@ def add_tolls(model: Any) -> None:
 
 
 def add_step_count(model: Any, most: int) -> None:
-    model.most_steps = pyo.Param(initialize=most, doc="The steps allowed, in all.")
+    model.most_steps = pyo.Param(initialize=most, mutable=True, doc="The steps allowed, in all.")
     model.begins = pyo.Var(
         model.allowed, within=pyo.UnitInterval, initialize=0, doc="Whether a step begins here."
     )

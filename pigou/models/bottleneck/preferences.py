@@ -27,17 +27,20 @@ def add_preferences(model: Any, problem: BottleneckProblem) -> None:
     model.places = pyo.Set(initialize=("home", "work"), doc="Where time is worth something.")
     model.knots = pyo.Set(dimen=3, initialize=list(knots), doc="By group, place and number.")
     model.ideal_time = pyo.Param(
-        model.groups, initialize=ideal, doc="When work becomes worth more than home."
+        model.groups, initialize=ideal, mutable=True, doc="When work becomes worth more than home."
     )
     for name, values, doc in (
         ("intercept", [each.intercept for each in lines.values()], "The line's value at time 0."),
         ("slope", [each.slope for each in lines.values()], "Its rise in an hour."),
-        ("knot_count", [len(each.knots) for each in lines.values()], "Its number of knots."),
     ):
         entries = dict(zip(lines, values, strict=True))
         model.add_component(
-            name, pyo.Param(model.groups, model.places, initialize=entries, doc=doc)
+            name, pyo.Param(model.groups, model.places, initialize=entries, mutable=True, doc=doc)
         )
+    counts = {key: len(utility.knots) for key, utility in lines.items()}
+    model.knot_count = pyo.Param(
+        model.groups, model.places, initialize=counts, doc="Its number of knots."
+    )
     for part, (name, doc) in enumerate(
         (
             ("knot_time", "When the marginal utility changes."),
@@ -46,7 +49,7 @@ def add_preferences(model: Any, problem: BottleneckProblem) -> None:
         )
     ):
         by_knot = {key: knot[part] for key, knot in knots.items()}
-        model.add_component(name, pyo.Param(model.knots, initialize=by_knot, doc=doc))
+        model.add_component(name, pyo.Param(model.knots, initialize=by_knot, mutable=True, doc=doc))
 
 
 def add_stretches(model: Any, slots: Slots) -> None:
@@ -65,7 +68,7 @@ def knots_of(m: Any, group: str, place: str) -> list[tuple[str, str, int]]:
     return [(group, place, 1 + number) for number in range(m.knot_count[group, place])]
 
 
-def hours_after(time: Any, knot_time: float) -> Any:
+def hours_after(time: Any, knot_time: Any) -> Any:
     return (time - knot_time + abs(time - knot_time)) / 2
 
 
@@ -76,12 +79,13 @@ def utility(m: Any, group: str, place: str, time: Any, past: Any = None) -> Any:
     """
     ideal, slope = m.ideal_time[group], m.slope[group, place]
     total = (m.intercept[group, place] + slope * ideal) * (time - ideal)
-    if slope:
+    if slope.value:
         total += slope / 2 * (time - ideal) ** 2
     for knot in knots_of(m, group, place):
-        now, then = (hours_after(each, m.knot_time[knot]) for each in (time, ideal))
-        if m.jump[knot]:
+        now = hours_after(time, m.knot_time[knot])
+        then = ideal - m.knot_time[knot] if ideal.value > m.knot_time[knot].value else 0
+        if m.jump[knot].value:
             total += m.jump[knot] * ((past(knot) if past else now) - then)
-        if m.bend[knot]:
+        if m.bend[knot].value:
             total += m.bend[knot] / 2 * (now**2 - then**2)
     return total

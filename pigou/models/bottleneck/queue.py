@@ -92,8 +92,10 @@ def add_optimal_toll(model: Any) -> None:
 
 def add_capped_toll(model: Any, cap: float, worth: float) -> None:
     """The part of the price above the cap is spent in the queue."""
-    model.max_toll = pyo.Param(initialize=cap, doc="The highest toll.")
-    model.hour_price = pyo.Param(initialize=worth, doc="The price that stands for an hour's queue.")
+    model.max_toll = pyo.Param(initialize=cap, mutable=True, doc="The highest toll.")
+    model.hour_price = pyo.Param(
+        initialize=worth, mutable=True, doc="The price that stands for an hour's queue."
+    )
 
     def above(price: Any) -> Any:
         return (price - model.max_toll + abs(price - model.max_toll)) / 2

@@ -26,8 +26,10 @@ def build(optimal: Slots, steps: list[Step]) -> Any:
     add_places(model, optimal, steps)
     add_optimal_toll(model, optimal)
     add_stacking(model, steps)
-    model.capacity = pyo.Param(initialize=problem.capacity, doc="Vehicles an hour.")
-    model.step_cost = pyo.Param(initialize=problem.pricing.step_cost, doc="Of each step.")
+    model.capacity = pyo.Param(initialize=problem.capacity, mutable=True, doc="Vehicles an hour.")
+    model.step_cost = pyo.Param(
+        initialize=problem.pricing.step_cost, mutable=True, doc="Of each step."
+    )
 
     @model.Expression()
     def revenue(m: Any) -> Any:
@@ -66,6 +68,7 @@ def add_places(model: Any, optimal: Slots, steps: list[Step]) -> None:
         model.stretches,
         model.ends,
         initialize=_by_end(model, times, first=0),
+        mutable=True,
         doc="The time at an end of a stretch.",
     )
     model.place = pyo.Param(
@@ -77,6 +80,7 @@ def add_places(model: Any, optimal: Slots, steps: list[Step]) -> None:
     model.valley = pyo.Param(
         model.stretches,
         initialize=dict(enumerate(between.tolist())),
+        mutable=True,
         doc="The optimal toll between a stretch and the next.",
     )
 
@@ -90,7 +94,7 @@ def add_places(model: Any, optimal: Slots, steps: list[Step]) -> None:
     def under_valleys(m: Any, step: int) -> Any:
         """A step's toll <= the optimal toll between any two stretches that it spans."""
         spanned = [m.valley[at] for at in range(m.place[step, "start"], m.place[step, "end"])]
-        return m.toll[step] <= min(spanned) if spanned else pyo.Constraint.Skip
+        return m.toll[step] <= min(spanned, key=pyo.value) if spanned else pyo.Constraint.Skip
 
 
 def _by_end(model: Any, pairs: Any, first: int) -> dict[tuple[int, str], Any]:
@@ -104,13 +108,15 @@ def _by_end(model: Any, pairs: Any, first: int) -> dict[tuple[int, str], Any]:
 def add_optimal_toll(model: Any, optimal: Slots) -> None:
     """A jump in utility makes a kink, which a variable for the hours past it takes out."""
     costs = dict(zip(model.groups, optimal.cost.tolist(), strict=True))
-    model.trip_cost = pyo.Param(model.groups, initialize=costs, doc="Under the optimal toll.")
+    model.trip_cost = pyo.Param(
+        model.groups, initialize=costs, mutable=True, doc="Under the optimal toll."
+    )
     jumps = [
         (step, end, *knot)
         for step, end in model.place
         for place in model.places
         for knot in knots_of(model, model.user[model.place[step, end]], place)
-        if model.jump[knot]
+        if model.jump[knot].value
     ]
     model.jumps = pyo.Set(
         dimen=5, initialize=jumps, doc="Each end of a step, with its group's jumps."

@@ -47,7 +47,7 @@ def build(problem: CorridorProblem) -> Any:
             * room[road]
             * (m.pressure[group, road, side] / room[road]) ** (power + 1)
             for group, road, side in m.pressure
-            if m.share[group, side]
+            if m.share[group, side].value
         )
 
     @model.Objective()

@@ -73,15 +73,14 @@ class Chords:
         curves = problem.delay_curves
         model.knots = pyo.RangeSet(0, len(curves[0].delay) - 1, doc="Segment k starts at knot k.")
         index = [model.roads, model.knots]
-        add_data(model, "knot_delay", index, [each.delay for each in curves], "Hours.")
-        add_data(
-            model,
-            "knot_cost",
-            index,
-            [each.emission_cost for each in curves],
-            "A trip's emission cost.",
-        )
-        add_data(model, "knot_toll", index, [each.toll for each in curves], "The emission toll.")
+        for name, field, doc in (
+            ("knot_delay", "delay", "Hours."),
+            ("knot_cost", "emission_cost", "A trip's emission cost."),
+            ("knot_toll", "toll", "The emission toll."),
+        ):
+            add_data(
+                model, name, index, [getattr(each, field) for each in curves], doc, mutable=False
+            )
 
     @staticmethod
     def slope(m: Any, values: Any, road: str, segment: int) -> float:
@@ -108,7 +107,9 @@ class Chords:
         for segment in range(outer.segment, inner.segment + 1):
             first, last = segment == outer.segment, segment == inner.segment
             foot, head = m.knot_delay[road, segment], m.knot_delay[road, segment + 1]
-            low, high = ((each / m.length[road]) ** (1 / m.kappa.value) for each in (foot, head))
+            low, high = (
+                (each / m.length[road].value) ** (1 / m.kappa.value) for each in (foot, head)
+            )
             if foot == head:
                 start = outer.toll if first else m.knot_toll[road, segment]
                 stop = inner.toll if last else m.knot_toll[road, segment + 1]

@@ -119,7 +119,7 @@ def add_stretches(m: Any, order: Any, user: dict[Key, str], segment: dict[Key, i
 
 
 def add_emission_toll(m: Any, order: Any, curve: Any) -> None:
-    edge = {road: curve.cost(m, road, 0, 0.0) for road in m.roads}
+    edge = {road: pyo.value(curve.cost(m, road, 0, 0.0)) for road in m.roads}
     order.edge_toll = pyo.Param(m.roads, initialize=edge, doc="The emission toll on an empty road.")
 
     @order.Constraint(order.stretches)

@@ -9,15 +9,17 @@ import pyomo.environ as pyo
 
 from pigou.data.bottleneck.problem import BottleneckProblem
 from pigou.data.bottleneck.slots import Slots
+from pigou.data.errors import EditError
 from pigou.models.bottleneck import queue
 from pigou.results.bottleneck.certificate import certify, usual_cost
 from pigou.results.outcome import Outcome
 from pigou.solvers.backends.checks import call
 from pigou.solvers.backends.values import assign, values
+from pigou.solvers.bottleneck.references import references
 from pigou.solvers.edits import standing
 from pigou.solvers.edits.baseline import Attachment
 from pigou.solvers.edits.parameters import parameter
-from pigou.solvers.run import SOLVED, Run, Solver
+from pigou.solvers.run import DEFAULT_GAP, SOLVED, Run, Solver
 
 OTHER_ORDER = (
     "the edited parameters change the order in which the groups travel, which the model fixes; "
@@ -34,12 +36,18 @@ class QueueWorkspace(Attachment):
         self.load(slots)
 
     def complete(self) -> str:
+        if self.problem is not self.slots.problem and not self.edits().structural:
+            run = Run("export", DEFAULT_GAP)
+            if not self.fits(known := references(self.problem, run).under(run, self.slots.cap)):
+                raise EditError(OTHER_ORDER)
+            self.load(known)
         return (
             "the model holds the order in which the groups travel at the equilibrium that it was "
             "built from, and no other"
         )
 
     def read_parameters(self) -> BottleneckProblem:
+        standing.refuse_changed_data(self, "demand", "capacity")
         problem, own = self.problem, self.baseline.components
         names = {at: each.name for at, each in enumerate(problem.groups)}
         demand = parameter(own["demand"], names, problem.demand, above=0)
@@ -85,6 +93,10 @@ class QueueWorkspace(Attachment):
                 outcome = Outcome.short(OTHER_ORDER)
             elif said == SOLVED:
                 outcome = Outcome.short(standing.broken_edit(edits, self._figures(slots), run))
+        if outcome.unproven and edits.description and outcome.stopped != OTHER_ORDER:
+            outcome = replace(
+                outcome, stopped=f"{outcome.stopped}; the model fixes the order of the groups"
+            )
         facts = [] if edits.structural else self._unique(known)
         return slots, standing.with_proof(
             outcome,

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from pigou.data.bottleneck.periods import period_times, toll_levels
-from pigou.data.bottleneck.problem import NO_TOLL, Timetable
+from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Timetable
 from pigou.data.bottleneck.slots import Slots
 from pigou.data.bottleneck.steps import Step, regions
 from pigou.models.bottleneck import clock, steps
 from pigou.models.components import BuiltIn
+from pigou.results.bottleneck.certificate import certify_under
 from pigou.results.outcome import Outcome
 from pigou.solvers.backends.checks import TOLERANCE, checked
 from pigou.solvers.backends.complementarity import WARM
@@ -36,6 +37,10 @@ class StepWorkspace(Attachment):
         self.known = known
         super().__init__(model, known.optimal.problem)
 
+    def read_parameters(self) -> BottleneckProblem:
+        standing.refuse_changed_data(self)
+        return self.known.optimal.problem
+
     def edits(self) -> Edits:
         edits = super().edits()
         return replace(edits, structural=edits.structural or standing.loosened(self, edits))
@@ -52,7 +57,11 @@ class StepWorkspace(Attachment):
             )
         if edits.description and self.chosen:
             run.note(self.chosen)
-        outcome = standing.with_proof(outcome, self.model, edits, run, lambda: self._relaxed(edits))
+        # A proof rests on the optimal toll, so that must be right.
+        if outcome.unproven and certify_under(self.known.optimal, self.known.untolled).gap <= 1e-8:
+            outcome = standing.with_proof(
+                outcome, self.model, edits, run, lambda: self._relaxed(edits)
+            )
         if outcome.unproven and edits.description and self.chosen:
             outcome = replace(outcome, stopped=f"{outcome.stopped}; {self.chosen}")
         sound = outcome.feasible and (
@@ -109,7 +118,7 @@ class WindowWorkspace(StepWorkspace):
             for name in ("start", "end", "toll"):
                 assign(own[name][number], getattr(step, name))
         for (number, end, *knot), hours in own["hours_past"].items():
-            assign(hours, max(own[end][number].value - own["knot_time"][tuple(knot)], 0))
+            assign(hours, max(own[end][number].value - own["knot_time"][tuple(knot)].value, 0))
 
     def _search(self, solver: Solver, run: Run, edits: Edits) -> Outcome:
         """An edit can move the optimum far from the unedited one, so it gets more starts."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from pigou.data.arrays import Floats
 from pigou.data.corridor.problem import SIDES, Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
 from pigou.models.components import BuiltIn
@@ -33,15 +34,16 @@ class ConvexWorkspace(CorridorWorkspace):
 
     def edits(self) -> Edits:
         edits = super().edits()
-        return replace(edits, structural=edits.structural or self._unpriced(edits))
+        return replace(
+            edits, structural=edits.structural or self._unpriced(edits) or standing.integer(edits)
+        )
 
     def solve(self, solver: Solver, run: Run) -> Answer:
         edits = self.edits()
         standing.needed(self, "commuters")
         inner = run.inner(solver.name, run.gap, options={**self._tuning(solver), **run.options})
         if edits.structural:
-            outcome = standing.solve_as_it_stands(self.model, solver, inner)
-            answer = Answer(self.problem, self._read_arrivals(), outcome)
+            answer = self._as_it_stands(solver, inner, edits)
             run.note(f"with {edits.structural}, the model is solved as it stands; {NOT_COVERED}")
         else:
             answer = self._priced(solver, inner, edits)
@@ -52,6 +54,25 @@ class ConvexWorkspace(CorridorWorkspace):
         if not outcome.feasible:
             return Answer(self.problem, None, outcome)
         return replace(answer, objective=edited_objective(edits))
+
+    def _as_it_stands(self, solver: Solver, run: Run, edits: Edits) -> Answer:
+        if super().edits().structural or self._unpriced(edits):
+            outcome = standing.solve_as_it_stands(self.model, solver, run)
+            return Answer(self.problem, self._read_arrivals(), outcome)
+        # Only integers stand in the way, and once they are chosen the edits have prices.
+        with Restated(self, edits) as restated:
+            outcome = standing.solve_as_it_stands(self.model, solver, run)
+            priced = len(self.model.dual) and not outcome.unproven
+            shadow = (
+                self._shadow(edit_prices(self, edits, restated.rows).slopes) if priced else None
+            )
+        return Answer(self.problem, self._read_arrivals(), outcome, shadow)
+
+    def _shadow(self, slopes: Any) -> Floats:
+        problem, commuters = self.problem, self.model.commuters
+        keys = product(problem.roads, SIDES, problem.groups)
+        hours = [slopes.get(commuters[group, road, side], 0.0) for road, side, group in keys]
+        return problem.weight[:, None] * np.reshape(hours, (len(problem.roads), 2, -1))
 
     def _priced(self, solver: Solver, run: Run, edits: Edits) -> Answer:
         model, problem = self.model, self.problem
@@ -65,20 +86,15 @@ class ConvexWorkspace(CorridorWorkspace):
         answer = Answer(problem, self._read_arrivals(), replace(outcome, unproven=not loaded))
         if prices is None:
             return answer
-        keys = product(problem.roads, SIDES, problem.groups)
-        slopes = [prices.slopes.get(model.commuters[group, *route], 0.0) for *route, group in keys]
-        shadow = problem.weight[:, None] * np.reshape(slopes, (len(problem.roads), 2, -1))
         scale = float(problem.demand @ (answer.certificate.trip_cost / problem.weight[0]))
         outcome = replace(answer.outcome, edit_gap=prices.slackness / scale + prices.violation)
         broken = standing.broken_edit(edits, self.totals(answer.profiles), run)
-        return replace(answer, shadow=shadow, outcome=outcome.failing(broken))
+        return replace(answer, shadow=self._shadow(prices.slopes), outcome=outcome.failing(broken))
 
     def _unpriced(self, edits: Edits) -> str | None:
         """In words, an edit that is no price on commuters."""
         if not edits.description:
             return None
-        if edits.integers:
-            return f"the integer variable '{edits.integers[0].name}'"
         model, rows = (
             BuiltIn(self.model),
             [*(each.body for each in edits.constraints), *edits.restricted],
@@ -108,7 +124,9 @@ class ConvexWorkspace(CorridorWorkspace):
             for group in (
                 self.problem.groups[each] for each in convex.arrival_order(self.problem, at)
             ):
-                pressure += model.ratio[group, side] * pyo.value(model.commuters[group, road, side])
+                pressure += model.ratio[group, side].value * pyo.value(
+                    model.commuters[group, road, side]
+                )
                 assign(model.pressure[group, road, side], pressure)
 
     def _read_arrivals(self) -> Arrivals:

@@ -45,9 +45,7 @@ class StretchWorkspace(CorridorWorkspace):
             own["order"], written, [own["revenue"], own["emission_cost"]]
         )
         found = f"an edit that involves '{item}'" if item else None
-        if edits.integers:
-            found = found or f"the integer variable '{edits.integers[0].name}'"
-        return replace(edits, structural=edits.structural or found)
+        return replace(edits, structural=edits.structural or found or standing.integer(edits))
 
     @property
     def needs_solve(self) -> bool:

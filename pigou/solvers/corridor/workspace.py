@@ -12,6 +12,7 @@ from pigou.results.corridor.result import Answer
 from pigou.solvers.backends.values import assign, values
 from pigou.solvers.edits.baseline import Attachment, Edits
 from pigou.solvers.edits.parameters import parameter
+from pigou.solvers.edits.standing import refuse_changed_data
 from pigou.solvers.run import Run, Solver
 
 NOT_COVERED = (
@@ -32,6 +33,7 @@ class CorridorWorkspace(Attachment):
             assign(variable, total)
 
     def read_parameters(self) -> CorridorProblem:
+        refuse_changed_data(self, "demand", "capacity", "fixed_cost")
         model, problem = self.baseline.components, self.problem
         groups, roads = dict(enumerate(problem.groups)), dict(enumerate(problem.roads))
         own = np.array([each.capacity for each in problem.delay_curves]) / problem.zeta

@@ -47,6 +47,22 @@ def needed(work: Attachment, name: str) -> Any:
     return component
 
 
+def refuse_changed_data(work: Attachment, *followed: str) -> None:
+    """Other parameters than these are mutable only so that equations show their names."""
+    for name, built in work.baseline.parameters.items():
+        component = work.baseline.components[name]
+        if name not in followed and component.extract_values_sparse() != built:
+            raise EditError(
+                f"'{component.name}' was changed, but other parts of the model were worked out "
+                "from it; change the problem with pigou.vary and build again"
+            )
+
+
+def integer(edits: Edits) -> str | None:
+    """In words, the first variable that an edit keeps whole."""
+    return next((f"the integer variable '{each.name}'" for each in edits.integers), None)
+
+
 def loosened(work: Attachment, edits: Edits) -> str | None:
     """In words, the first built-in bound that the user widened."""
     for variable in edits.restricted:
