@@ -23,10 +23,13 @@ class Scope:
 
     def __init__(self, sets: dict[str, Any], known: Iterable[tuple[str, str, Column]] = ()) -> None:
         self.sets, self.known = sets, list(known)  # each with its name and its set's
+        self._parts: dict[str, int] = {}  # where in an index each named part starts
 
     def part(self, cases: Sequence[int]) -> "Scope":
         known = ((name, own, [column[at] for at in cases]) for name, own, column in self.known)
-        return Scope(self.sets, known)
+        inner = Scope(self.sets, known)
+        inner._parts = self._parts
+        return inner
 
     def bind(self, members: str, column: Column) -> str:
         taken = {name for name, _, _ in self.known}
@@ -68,7 +71,10 @@ class Scope:
             for first in range(len(known[0]) - width + 1):
                 if column == [each[first : first + width] for each in known]:
                     label = members if whole and members else self._set_holding(column)
-                    return f"{singular(label)}({name})" if label else f"{name}[{first}]", width
+                    part = f"{singular(label)}({name})"
+                    if label and self._parts.setdefault(part, first) == first:
+                        return part, width
+                    return f"{name}[{first}{f':{first + width}' * (width > 1)}]", width
         for name, _, known in ranked:
             for first in range(len(known[0])):
                 if len({each[0] for each in column}) > 1 and all(

@@ -155,15 +155,20 @@ class _Listing:
         if about := f"{', '.join(facts)}. " * bool(facts) + (first.doc or _rule_doc(first)):
             yield _wrapped(" ".join(about.split()), 4, 4)
 
-    def _head(self, component: Any, cases: list[Any]) -> tuple[str, Scope]:
-        """A component's name with its indices, and their values for these members."""
+    def _head(self, component: Any, cases: list[Any], some: bool = False) -> tuple[str, Scope]:
+        """A component's name with its indices, and their values for these members.
+
+        If these are only `some` of its members, an index that they all share is given its value.
+        """
         scope, parts, indices = Scope(self.sets), [], [indices_of(each) for each in cases]
-        levels = [each.parent_component() for each in levels_of(component)]
-        for depth, level in enumerate(levels):
-            names = [
-                scope.bind(set_name(members), [each[depth][at].parts for each in indices])
-                for at, members in enumerate(sets_of(level))
-            ]
+        for depth, level in enumerate(each.parent_component() for each in levels_of(component)):
+            names: list[str] = []
+            for at, members in enumerate(sets_of(level)):
+                column = [each[depth][at].parts for each in indices]
+                if some and len(set(column)) == 1:
+                    names += map(repr, column[0])
+                else:
+                    names.append(scope.bind(set_name(members), column))
             parts.append(f"{level.local_name}[{', '.join(names)}]" if names else level.local_name)
         return ".".join(parts), scope
 
@@ -175,18 +180,15 @@ class _Listing:
         rewritten = [each for each in members if id(each) in apart]
         sign = " =" if component.ctype is pyo.Expression else ":"
         try:
-            place = 0
+            heads: list[str] = []
             for forms in (_forms(usual), _forms(rewritten)):
                 for form in forms[:FORMS]:
                     cases, trees = map(list, zip(*form, strict=True))
-                    head, scope = self._head(component, cases)
-                    if len(cases) == 1 and len(members) > 1:
-                        yield f"{cases[0].name}{sign} {_text(cases, trees, Scope(self.sets))}"
-                    elif place:
-                        yield f"or {_text(cases, trees, scope)}  (as in {cases[0].name})"
-                    else:
-                        yield f"{head}{sign} {_text(cases, trees, scope)}"
-                    place += 1
+                    head, scope = self._head(component, cases, len(forms) > 1 or bool(rewritten))
+                    text = _text(cases, trees, scope)
+                    again = head in heads or (heads and head == self._head(component, [])[0])
+                    yield f"or {text}  (as in {cases[0].name})" if again else f"{head}{sign} {text}"
+                    heads.append(head)
                 if len(forms) > FORMS:
                     yield f"and other forms, as in {forms[FORMS][0][0].name}"
         except RecursionError:

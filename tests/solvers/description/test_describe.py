@@ -127,6 +127,22 @@ def test_describing_makes_no_paths_in_the_users_model(monkeypatch):
     assert model.is_deferred("class_balance")
 
 
+def test_forms_that_go_by_an_index_and_parts_that_are_alike(model):
+    model.sides, model.pairs = (
+        pyo.Set(initialize=["low", "high"]),
+        pyo.Set(initialize=[(1, 5), (2, 3), (7, 4)]),
+    )
+    model.band = pyo.Constraint(
+        model.T, model.sides, rule=lambda m, t, side: m.s[t] >= 0 if side == "low" else m.s[t] <= 1
+    )
+    model.order = pyo.Constraint(model.pairs, rule=lambda m, one, other: m.s[one] <= m.s[other])
+    assert {
+        "band[t, 'low']: s[t] >= 0",
+        "band[t, 'high']: s[t] <= 1",
+        "order[pair]: s[t(pair)] <= s[pair[1]]",
+    } <= set(described(model))
+
+
 def test_a_long_sum_keeps_its_one_odd_term():
     m = pyo.ConcreteModel()
     m.roads = pyo.RangeSet(2000)
