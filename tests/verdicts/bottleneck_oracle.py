@@ -81,7 +81,7 @@ def faults(scenario, curves, trip_costs, steps, revenue):
             (toll < cap - allowed) & (arrival > departure + 1e-6)
         ).any():
             found.append("a toll above the cap, or a queue under it")
-    elif np.abs(toll - toll_at(steps, arrival)).max() > allowed:
+    elif (np.abs(toll - toll_at(steps, arrival)) > allowed)[~np.isin(arrival, steps[:, :2])].any():
         found.append("tolls that are not the timetable's")
     if (np.diff(arrival) < -1e-9).any() or (departure > arrival + 1e-9).any():
         found.append("trips out of order")

@@ -108,9 +108,8 @@ def _with_integers(tangents: Tangents, run: Run) -> _Answer:
             tried.add(centre[whole].tobytes())
             if best.x is None or tangents.objective(centre) < tangents.objective(best.x):
                 best = refined
-        for outcome in (chosen.outcome, refined.outcome):
-            if outcome not in (SOLVED, INFEASIBLE):
-                return (chosen if best.x is None else best)._replace(outcome=outcome)
+        if chosen.outcome != SOLVED:
+            return (chosen if best.x is None else best)._replace(outcome=chosen.outcome)
         earlier.append(centre)
     return best._replace(outcome="HiGHS stopped: the integer choices did not settle")
 

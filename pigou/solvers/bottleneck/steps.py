@@ -14,10 +14,12 @@ from pigou.results.outcome import Outcome
 from pigou.results.result import Record
 from pigou.solvers.backends.deadline import GRACE, in_time
 from pigou.solvers.backends.highs import solve_with_highs
+from pigou.solvers.bottleneck.clock_workspace import ClockWorkspace
 from pigou.solvers.bottleneck.levels import EXACT_ROUNDS, best_steps
 from pigou.solvers.bottleneck.references import References, references
-from pigou.solvers.bottleneck.step_workspace import ClockWorkspace, StepWorkspace, WindowWorkspace
+from pigou.solvers.bottleneck.step_workspace import StepWorkspace
 from pigou.solvers.bottleneck.timetables import as_timetable, broken_limit, nominal_revenue
+from pigou.solvers.bottleneck.window_workspace import WindowWorkspace
 from pigou.solvers.edits.standing import broken_edit
 from pigou.solvers.run import OutOfTimeError, Run, Solver
 
@@ -118,7 +120,7 @@ def _checked(answer: Answer, work: StepWorkspace | None, solver: Solver, run: Ru
             else run.limit_reached or "the equilibrium under the timetable was not found"
         )
     else:
-        on_the_clock = problem.pricing.on_the_clock or isinstance(work, ClockWorkspace)
+        on_the_clock = work.on_the_clock if work else problem.pricing.on_the_clock
         fault = broken_limit(answer.optimal, own.timetable, on_the_clock)
         if work and edits and edits.description:
             fault = fault or broken_edit(edits, work.figures(own), run)
