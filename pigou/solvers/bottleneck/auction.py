@@ -91,11 +91,11 @@ class SlotAuction:
             return sparse.coo_array((entries.ravel(), where), (size, len(cost)))
 
         hours = by_group((sides != NOBODY) * np.array([[1.0], [-1.0]])).T
-        # A free boundary must not step over a change in toll.
+        # A free boundary that reaches a change in toll stays there.
         walls = np.concatenate([[-np.inf], bids.timetable.times, [np.inf]])
         after = np.searchsorted(walls, times)
-        low, high = walls[after - 1] + 3 * HAIR, walls[after] - 3 * HAIR
-        for _ in range(6 if size else 0):
+        low, high = walls[after - 1], walls[after]
+        for _ in range(8 if size else 0):
             lead, closing, by_cost = bids.either_side(sides, cost, times)
             miss = np.append(lead * ~pinned, hours @ times - self.demand / problem.capacity)
             by_time = sparse.diags_array(np.where(pinned, 1, closing))
@@ -103,7 +103,10 @@ class SlotAuction:
                 [[by_time, by_group(by_cost * ~pinned * problem.worth)], [hours, None]]
             )
             step = _least_squares(matrix, -miss)
-            times = np.where(pinned, times, np.clip(times + step[:size], low, high))
+            times = np.where(pinned, times, times + step[:size])
+            reached = ~pinned & ((times < low + HAIR) | (times > high - HAIR))
+            times = np.where(reached, np.where(times < low + HAIR, low, high), times)
+            pinned = pinned | reached
             cost = cost + problem.worth * step[size:]
             if np.abs(step).max() < 1e-14:
                 break
@@ -158,6 +161,7 @@ def equilibrium(
         slots = auction.polished(auction.cost + shift)
         tries.append((gap := certify(slots).gap, slots))
         run.record(gap)
-        if gap <= enough or run.limit_reached:
+        settled = len(tries) > 2 and max(gap, tries[-2][0]) <= run.gap
+        if gap <= enough or settled or run.limit_reached:
             break
     return min(tries, key=lambda each: each[0])[1]

@@ -20,7 +20,7 @@ SIZES = 0.5 ** np.arange(7)
 PATIENCE, PATIENCE_NEAR, NEAR = 300, 4, 1e-8
 # Costs are split into a base and a small shift, so that nearly equal bids can be told apart.
 LARGEST_SHIFT = 1e-7
-RESTART_STEPS = 10
+RESTART_STEPS, MOST_REFUSALS = 10, 12
 # Among tied groups Newton's steps may cycle. After so many in vain, and more with more groups,
 # safer ones take over.
 NEWTON_PATIENCE = 25
@@ -172,7 +172,7 @@ def relaxation(auction: Auction, shift: Floats, tolerance: float, run: Run) -> F
     Groups are substitutes, so the sum of the misses never grows on that path, even where the
     Jacobian is singular. Steps lengthen while that holds, until they are Newton's.
     """
-    search, damping = _Search(auction, shift, tolerance, run), 1e-2
+    search, damping, refused = _Search(auction, shift, tolerance, run), 1e-2, 0
     usual = sparse.diags_array(auction.demand / (np.abs(auction.cost).mean() or 1))
     while search.goes_on():
         missed = np.abs(search.miss).sum()
@@ -180,7 +180,11 @@ def relaxation(auction: Auction, shift: Floats, tolerance: float, run: Run) -> F
         point = search.at(search.shift + search.reach(step) * step)
         if np.abs(point[1]).sum() <= missed * (1 + 1e-9):
             search.move(point)
-            damping = max(damping / 3, 1e-4)
+            damping, refused = max(damping / 3, 1e-4), 0
+        elif refused < MOST_REFUSALS:
+            damping, refused = min(10 * damping, 1e30), refused + 1
         else:
-            damping *= 10
+            # No step is short enough, so the misses jump here: a stretch has come to light.
+            search.move(point)
+            damping, refused = damping / 10**refused, 0
     return search.finish()
