@@ -23,7 +23,7 @@ Program = Literal["convex", "nonconvex", "none"]
 # Solvers pass through flows at which a time has no value, as beyond a pole. From this share short
 # of the pole on, they meet a steep line instead, and no flow on that line is certified.
 SHORT_OF_LIMIT = 1e-4
-UNDEFINED_TIME = 1e9
+UNDEFINED_TIME, LONGEST_TIME = 1e9, 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +223,7 @@ class NetworkProblem:
         if not self.own_times.any():
             return self.network.delays.time(flow)
         time = self._time_within_limits(class_flow, flow)
-        time = np.where(np.isfinite(time) & (time >= 0), time, UNDEFINED_TIME)
+        time = np.minimum(np.where(time >= 0, time, UNDEFINED_TIME), LONGEST_TIME)
         return time * (1 + np.maximum(flow / self.most_flow - 1, 0) / SHORT_OF_LIMIT)
 
     def out_of_range(self, class_flow: Floats) -> Mask:
@@ -232,7 +232,7 @@ class NetworkProblem:
             return self.own_times
         flow = self.link_flow(class_flow)
         time = self._time_within_limits(class_flow, flow)
-        return (flow > self.most_flow) | ~(np.isfinite(time) & (time >= 0))
+        return (flow > self.most_flow) | ~((time >= 0) & (time < LONGEST_TIME))
 
     def _time_within_limits(self, class_flow: Floats, flow: Floats) -> Floats:
         flow, rewritten = np.minimum(flow, self.most_flow), self.rewritten_times

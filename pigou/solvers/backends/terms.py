@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -54,22 +55,40 @@ class Terms:
     def slopes(self, leaves: Floats) -> Floats:
         """By reverse differentiation, in the shape of `column`."""
         value, slopes = self._forward(leaves), np.zeros(leaves.shape)
-        weight: list[Any] = [0.0] * (len(value) - 1) + [self.factor]
+        weight: list[Any] = [None] * (len(value) - 1) + [self.factor]
         for at in range(len(value) - 1, -1, -1):
             operation, *parts = self.steps[at]
             if operation == VARIABLE:
                 slopes[parts[0]] = weight[at]
-            elif operation != CONSTANT:
-                rises = _partials(operation, [value[part] for part in parts], value[at])
-                for part, rise in zip(parts, rises, strict=True):
-                    weight[part] = weight[part] + weight[at] * rise
+            elif self._varies[at]:
+                given = [value[part] for part in parts]
+                for place, part in enumerate(parts):
+                    if self._varies[part]:
+                        rise = weight[at]
+                        if operation != "sum":
+                            rise = rise * _partial(operation, place, given, value[at])
+                        weight[part] = rise if weight[part] is None else weight[part] + rise
         return slopes
+
+    @cached_property
+    def _varies(self) -> list[bool]:
+        """Whether each step depends on a variable."""
+        varies: list[bool] = []
+        for operation, *parts in self.steps:
+            is_leaf = operation in (VARIABLE, CONSTANT)
+            varies.append(operation == VARIABLE if is_leaf else any(varies[part] for part in parts))
+        return varies
+
+    @cached_property
+    def _constants(self) -> list[Any]:
+        """One number where all terms have the same, since a square or a root is then far quicker."""
+        return [each[0] if (each == each[0]).all() else each for each in self.constants]
 
     def _forward(self, leaves: Floats) -> list[Floats]:
         value: list[Floats] = []
         for operation, *parts in self.steps:
             if operation in (VARIABLE, CONSTANT):
-                value.append((leaves if operation == VARIABLE else self.constants)[parts[0]])
+                value.append((leaves if operation == VARIABLE else self._constants)[parts[0]])
             else:
                 value.append(apply(operation, [value[part] for part in parts]))
         return value
@@ -78,16 +97,15 @@ class Terms:
 def apply(operation: str, given: list[Floats]) -> Floats:
     if operation in FUNCTIONS:
         return FUNCTIONS[operation][0](given[0])
-    return reduce({"sum": np.add, "product": np.multiply, "power": np.power}[operation], given)
+    return reduce({"sum": add, "product": mul, "power": pow}[operation], given)
 
 
-def _partials(operation: str, given: list[Floats], value: Floats) -> list[Any]:
-    if operation == "sum":
-        return [1.0] * len(given)
+def _partial(operation: str, place: int, given: list[Floats], value: Floats) -> Any:
     if operation == "product":
-        return given[::-1]
-    if operation == "power":
-        base, exponent = given
-        by_base = np.where(exponent == 0, 0, exponent * base ** (exponent - 1))
-        return [by_base, value * np.log(np.where(base > 0, base, 1))]
-    return [FUNCTIONS[operation][1](given[0], value)]
+        return given[1 - place]
+    if operation != "power":
+        return FUNCTIONS[operation][1](given[0], value)
+    base, exponent = given
+    if place:
+        return value * np.log(np.where(base > 0, base, 1))
+    return exponent * base ** np.where(exponent == 0, 0, exponent - 1)[()]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.core.expr import SumExpression
 
 from pigou.data.arrays import Floats
 from pigou.solvers.backends.values import values
@@ -61,7 +62,8 @@ class Relaxation(Restated):
     def penalise(self, penalty: float) -> None:
         objective = self.edits.objective
         stray = int(objective.sense) * sum(self.block.stray.values())
-        self.block.objective.expr = objective.expr + penalty * stray
+        # `+` would append to the list of terms that the user's objective holds too.
+        self.block.objective.expr = SumExpression([objective.expr, penalty * stray])
 
     @property
     def stray_flow(self) -> float:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pigou.solvers.paths.multipliers import Multipliers
 
 PATIENCE = 60
+# The prices of constraints swing, so a path that they have emptied is kept for some searches.
+IDLE_SEARCHES = 2
 
 
 def gradient_projection(
@@ -28,10 +30,11 @@ def gradient_projection(
     with running_engine(problem, run) as engine:
         # Flows without paths still tell which paths to start on.
         start = run.start
-        paths = [_known(start, block) for block in engine.blocks]
+        pool = _Pool(engine, start, IDLE_SEARCHES if edits and len(edits.rows) else 0)
+        paths = pool.paths
         if not (edits and start and start.paths):
             choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
-            _add_paths(engine, choice, paths, least)
+            pool.renew(choice, least)
         trips = start.trips if start else demand.response(demand.potential, least)
         trips = np.maximum(trips, demand.exponential * LEAST_SHARE * demand.potential)
         balancer = Balancer(engine, trips, edits)
@@ -43,7 +46,7 @@ def gradient_projection(
             class_flow = engine.load(paths, trips)
             shadow = edits.prices(class_flow, trips) if edits else None
             choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
-            _add_paths(engine, choice, paths, least)
+            pool.renew(choice, least)
             gaps = relative_gaps(
                 choice, trips, least, engine.toll_time(choice, paths, trips), shadow
             )
@@ -55,18 +58,22 @@ def gradient_projection(
             balancer.balance(paths, choice, least + shadow.trip if shadow else least, gaps, run)
 
 
-def _known(start: Flows | None, block: Block) -> PathSet:
-    if start and start.paths:
-        return start.paths.part(block.markets)
-    return PathSet.empty(len(block))
+class _Pool:
+    """Each block's paths."""
 
+    def __init__(self, engine: Engine, start: Flows | None, patience: int) -> None:
+        self.engine, self.patience, known = engine, patience, start.paths if start else None
+        self.paths = [known.part(block.markets) if known else PathSet.empty(len(block)) for block in engine.blocks]
+        self.idle = [np.zeros(len(each.share), np.int8) for each in self.paths]
 
-def _add_paths(engine: Engine, choice: RouteChoice, paths: list[PathSet], least: Floats) -> None:
-    """Drop unused paths, add cheaper ones, and fill in the least costs."""
-    search = engine.searcher(choice, least)
+    def renew(self, choice: RouteChoice, least: Floats) -> None:
+        """Drop unused paths, add cheaper ones, and fill in the least costs."""
+        search, paths, idle = self.engine.searcher(choice, least), self.paths, self.idle
 
-    def renew(block: Block, number: int) -> None:
-        # In place, so that the old paths of only one block at a time are held beside the new.
-        paths[number] = PathSet(*merge(paths[number], search(block, paths[number])))
+        def renew(block: Block, number: int) -> None:
+            # In place, so that the old paths of only one block at a time are held beside the new.
+            offered = search(block, paths[number])
+            *arrays, idle[number] = merge(paths[number], idle[number], self.patience, offered)
+            paths[number] = PathSet(*arrays)
 
-    engine.each(renew, range(len(paths)))
+        self.engine.each(renew, range(len(paths)))

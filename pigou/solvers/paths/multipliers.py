@@ -13,7 +13,7 @@ from pigou.solvers.paths.moves import Move
 from pigou.solvers.paths.rows import COLUMN, NO_COLUMN, ROW, SHARED, Rows, reprice, sweep_own
 
 # A row starts this many times as stiff as its links, and its weight stays within these factors.
-STIFFNESS, SOFTEST, STIFFEST = 10.0, 0.03, 1e4
+STIFFNESS, SOFTEST, STIFFEST = 40.0, 0.3, 1e5
 UP, DOWN = 1.5, 0.8
 RATIO, LOW = 10.0, 1.0
 # The paths in hand may be unable to meet a row, so its price grows only so much between searches.
@@ -21,6 +21,7 @@ GROWTH = 4.0
 # At a surcharge of this many trips' cost, ask whether the rows can be met at all.
 SUSPICIOUS = 10.0
 OWN_PASSES = 4
+FADING, MOSTBEND, EVERY = 0.5, 1e3, 1
 
 
 class Multipliers:
@@ -49,6 +50,7 @@ class Multipliers:
         self.unit = 1.0
         self.suspicious, self.begun = SUSPICIOUS, False
         self.entries: tuple[np.ndarray, Floats] | None = None
+        self.bend, self.swing, self.last_step = np.zeros((3, side.functions.shape[1]))
         self.last_miss = np.zeros(len(rows))
 
     @property
@@ -74,6 +76,7 @@ class Multipliers:
 
     def prices(self, class_flow: Floats, trips: Floats) -> ShadowPrices:
         """Linearise the edits at these flows, and say what they add to the costs there."""
+        self.rounds = 0
         self._take_own()
         if not self.begun:
             self._begin(class_flow, trips)
@@ -107,7 +110,8 @@ class Multipliers:
     def update(self, trips: Floats, excess: float, target: float) -> None:
         """Before each round of sweeps. `excess` is the relative gap that the last one found."""
         rows = self.rows
-        if not self.is_linear:
+        self.rounds += 1
+        if not self.is_linear and self.rounds > 1 and (self.rounds - 1) % EVERY == 0:
             self._take_own()
             moved = self.columns["moved"][: self.flows].reshape(self.problem.shape)
             self._linearise(self.class_flow + moved, trips)
@@ -162,7 +166,7 @@ class Multipliers:
         total = float(np.sum(problem.pce[:, None, None] * class_flow * cost)) or 1.0
         if not side.keeps_potential:
             added = side.shadow(class_flow, trips, settled, tangent).added
-            self.unit = added / total if added else 1.0
+            self.unit = self._natural_unit(class_flow, added)
         trip_cost = total / (trips.sum() or 1)
         time = np.maximum(cost, total / (class_flow.sum() or 1)).ravel()
         time = (
@@ -193,9 +197,15 @@ class Multipliers:
         limit = np.maximum(np.abs(rows["multiplier"]), 1e-6 * self.first_limit)
         rows["least"], rows["most"] = -limit, limit
 
+    def _natural_unit(self, class_flow: Floats, objective: float) -> float:
+        problem = self.problem
+        borne = np.sum(problem.pce[:, None, None] * class_flow * problem.link_cost(class_flow))
+        return float(objective / borne) if objective and borne else self.unit
+
     def _linearise(self, class_flow: Floats, trips: Floats) -> None:
         side, problem, columns = self.side, self.problem, self.columns
         self.class_flow = class_flow = np.maximum(class_flow, 0)
+        former = getattr(self, "tangent", None)
         self.tangent = tangent = side.tangent(side.point(class_flow, trips, self.own))
         columns["moved"] = self.shared["moved"] = 0
         self.rows["level"] = np.nan_to_num(tangent.value[1:])
@@ -203,6 +213,8 @@ class Multipliers:
         self._set_own_room(tangent)
         if self.entries is not None and self.is_linear:
             return
+        if former is not None and side.functions.terms:
+            self._watch_swings(former)
         rises = tangent.jacobian @ side.by_vehicle
         rises.data = np.nan_to_num(rises.data, posinf=1e30, neginf=-1e30)
         by_column = sparse.csc_array(rises[1:])
@@ -249,7 +261,27 @@ class Multipliers:
         bend[flows : flows + links] += np.maximum(2 * joint / pce, 0).max(axis=0) - np.abs(
             joint / by_link
         ).sum(axis=0)
-        bend = np.maximum(bend, 0)
+        self.bend = np.maximum(bend, 0)
+        self.swing *= FADING
+        self._load_bends()
+
+    def _watch_swings(self, former: Tangent) -> None:
+        """A variable that swings across a sharp corner needs the curvature of the whole swing."""
+        weights = np.append(1 / self.unit, self.rows["price"])
+        step = self.tangent.x - former.x
+        rise = weights @ self.tangent.jacobian - weights @ former.jacobian
+        turned = (step * self.last_step < 0) & (np.abs(step) > 0.3 * np.abs(self.last_step))
+        chord = np.nan_to_num(ratio(rise, step, 0), posinf=0)
+        self.swing = np.maximum(self.swing, turned * np.minimum(chord, self._most_bend(weights)))
+        self.last_step = np.where(step, step, self.last_step)
+        self._load_bends()
+
+    def _most_bend(self, weights: Floats) -> Floats:
+        return ratio(MOSTBEND * (np.abs(weights) @ abs(self.tangent.jacobian)), self.tangent.size, np.inf)
+
+    def _load_bends(self) -> None:
+        side, flows, links = self.side, self.flows, self.shared.size
+        bend = np.maximum(self.bend, self.swing)
         self.shared["bend"] = bend[flows : flows + links].reshape(self.shared.shape)
         markets = bend[flows + links : flows + links + len(side.markets)]
         self.columns["bend"] = np.concatenate([bend[:flows], markets, bend[side.first_own :]])

@@ -44,8 +44,11 @@ def add_load(paths: PathSet, trips: Floats, load: Floats) -> None:
 
 
 @kernel
-def merge(known: PathSet, offered: PathSet) -> tuple[Ints, Ints, Ints, Floats]:
-    """The used paths, followed by the offered ones that are not among them.
+def merge(
+    known: PathSet, idle: Ints, patience: int, offered: PathSet
+) -> tuple[Ints, Ints, Ints, Floats, Ints]:
+    """The known paths, followed by the offered ones that are not among them, and how long each has
+    been `idle`. A path is dropped once it has gone unused for more merges than `patience`.
 
     New paths start empty, unless their market has no other. Shares are rescaled to sum to one, so
     that rounding cannot build up.
@@ -55,14 +58,15 @@ def merge(known: PathSet, offered: PathSet) -> tuple[Ints, Ints, Ints, Floats]:
     first_path = np.zeros(len(known_path), np.int64)
     first_link = np.zeros(len(known_share) + len(new_share) + 1, np.int64)
     links = np.empty(len(known_links) + len(new_links), np.int32)
-    share = np.empty(len(first_link))
+    share, waited = np.empty(len(first_link)), np.zeros(len(first_link), np.int8)
     # Most paths stay, so their links are copied in long runs. `uncopied` is where one starts.
     count = uncopied = 0
     for market in range(len(known_path) - 1):
         total = 0.0
         for path in range(known_path[market], known_path[market + 1]):
             start, stop = known_link[path], known_link[path + 1]
-            if known_share[path] > 0:
+            if known_share[path] > 0 or (patience and idle[path] < patience):
+                waited[count] = 0 if known_share[path] > 0 else idle[path] + 1
                 first_link[count + 1] = first_link[count] + stop - start
                 share[count] = known_share[path]
                 total += share[count]
@@ -78,12 +82,14 @@ def merge(known: PathSet, offered: PathSet) -> tuple[Ints, Ints, Ints, Floats]:
             uncopied = stop
             first_link[count + 1] = first_link[count] + new_link[path + 1] - new_link[path]
             _copy(new_links, new_link[path], new_link[path + 1], links, first_link[count + 1])
-            if not _repeats(first_link, links, first_path[market], count):
+            same = _first_alike(first_link, links, first_path[market], count)
+            waited[same] = 0
+            if same == count:
                 share[count] = 0.0 if total > 0 else new_share[path]
                 count += 1
         first_path[market + 1] = count
     _copy(known_links, uncopied, len(known_links), links, first_link[count])
-    return first_path, first_link[: count + 1], links[: first_link[count]], share[:count]
+    return first_path, first_link[: count + 1], links[: first_link[count]], share[:count], waited[:count]
 
 
 @kernel_in_place
@@ -95,8 +101,8 @@ def _copy(source: Ints, start: int, stop: int, target: Ints, end: int) -> None:
 
 
 @kernel_in_place
-def _repeats(first_link: Ints, links: Ints, first: int, path: int) -> bool:
-    """Whether a path equals one of those from `first` up to it."""
+def _first_alike(first_link: Ints, links: Ints, first: int, path: int) -> int:
+    """The first path from `first` on that equals this one, which may be itself."""
     start, size = first_link[path], first_link[path + 1] - first_link[path]
     for other in range(first, path):
         if first_link[other + 1] - first_link[other] == size:
@@ -104,5 +110,5 @@ def _repeats(first_link: Ints, links: Ints, first: int, path: int) -> bool:
             while step < size and links[start + step] == links[first_link[other] + step]:
                 step += 1
             if step == size:
-                return True
-    return False
+                return other
+    return path
