@@ -12,7 +12,7 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.routing import best_labels, simple_paths
 from pigou.routing.labels import Criteria, Labels, set_labels, trace_labels
 from pigou.routing.search_tools import Star
-from pigou.routing.shortest_paths import NegativeCycleError, potentials
+from pigou.routing.shortest_paths import CYCLE_TOLERANCE, NegativeCycleError, potentials
 
 NO_TOLL = Curve(np.zeros(1), np.zeros(1))
 # For the search by toll, where no setting applies. A label takes 48 bytes.
@@ -44,9 +44,12 @@ class LayerSearch:
                 self.curve, slopes = attribute_toll.curve, self.weight * attribute_toll.curve.slopes
                 self.criteria = Criteria(float(slopes.min()), float(slopes.max()))
         graph, lowest = problem.network.graph, self.cost + self.criteria.low * self.charge
+        # A cycle that costs nothing but for rounding would make labels without end.
+        lowest = np.where(lowest < 0, lowest + 100 * CYCLE_TOLERANCE * lowest.min(), lowest)
         self.watched: Ints | None = None  # vertices on the negative cycles, if there are any
         try:
-            self.height = potentials(graph, lowest)
+            potentials(graph, lowest)
+            self.height = potentials(graph, self.cost + self.criteria.low * self.charge)
         except NegativeCycleError:
             self.watched = simple_paths.on_every_cycle(graph, lowest)
 
