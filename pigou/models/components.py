@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.block import BlockData
@@ -197,7 +198,8 @@ class _Derived:
         former, now = owner.made_from.get(index), sources()
         if former is None or len(former) != len(now) or not all(map(_same, former, now)):
             given = () if index is None else (index,)
-            ExpressionData.set_value(self, owner.derive(BuiltIn(model), *given))
+            with PauseGC():
+                ExpressionData.set_value(self, owner.derive(BuiltIn(model), *given))
             owner.made_from[index] = sources()
 
     @property

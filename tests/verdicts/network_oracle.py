@@ -40,19 +40,25 @@ class Network:
         self.scale = 10 ** random.uniform(-2, 6)
         nodes = int(random.integers(3, 7))
         ends = [(node, (node + 1) % nodes) for node in range(nodes)]
-        ends += [tuple(random.choice(nodes, 2, replace=False)) for _ in range(random.integers(2, 9))]
+        ends += [
+            tuple(random.choice(nodes, 2, replace=False)) for _ in range(random.integers(2, 9))
+        ]
         self.tail, self.head = np.array(ends).T
         count = len(ends)
         self.free, self.length = random.uniform(1, 10, (2, count))
         self.capacity = self.scale * random.uniform(0.3, 1.5, count)
         self.power = random.choice([1, 2, 4], count)
-        self.toll = random.uniform(0, 2, count) * (random.random(count) < 0.3) * (self.kind != "marginal")
+        self.toll = (
+            random.uniform(0, 2, count) * (random.random(count) < 0.3) * (self.kind != "marginal")
+        )
         self.preload = self.capacity * random.uniform(0, 0.3, count) * (random.random() < 0.3)
         # A rewritten time also rises with the flow on this other link.
         self.other = random.permutation(count)
         self.cross = random.choice([0, 0.1]) * (self.kind == "rewritten")
         self.pce = np.array([1.0, 2.0][: random.integers(1, 3)])
-        self.value_of_time = self.pce * 12 if self.kind == "marginal" else random.uniform(6, 40, len(self.pce))
+        self.value_of_time = (
+            self.pce * 12 if self.kind == "marginal" else random.uniform(6, 40, len(self.pce))
+        )
         pairs = [pair for pair in product(range(nodes), repeat=2) if pair[0] != pair[1]]
         self.markets = [
             (vehicles, *pairs[at])
@@ -98,30 +104,58 @@ class Network:
         classes = []
         for number, pce in enumerate(self.pce):
             own = zip(self.markets, self.demand, strict=True)
-            trips = [{"origin": o, "destination": d, "demand": q} for (k, o, d), q in own if k == number]
-            classes.append({"name": f"c{number}", "demand": trips, "pce": pce, "value_of_time": self.value_of_time[number]})
+            trips = [
+                {"origin": o, "destination": d, "demand": q} for (k, o, d), q in own if k == number
+            ]
+            classes.append(
+                {
+                    "name": f"c{number}",
+                    "demand": trips,
+                    "pce": pce,
+                    "value_of_time": self.value_of_time[number],
+                }
+            )
             if self.kind == "elastic":
-                classes[-1]["elasticity"] = {"form": ("exponential", "linear")[number], "gamma": 1.2}
+                classes[-1]["elasticity"] = {
+                    "form": ("exponential", "linear")[number],
+                    "gamma": 1.2,
+                }
         if self.kind == "distributed":
-            classes[0]["value_of_time"] = {"distribution": "uniform", "of": "inverse", "low": LOW, "high": HIGH}
+            classes[0]["value_of_time"] = {
+                "distribution": "uniform",
+                "of": "inverse",
+                "low": LOW,
+                "high": HIGH,
+            }
         pricing = {
             "marginal": {"scheme": "marginal"},
             "attribute": {"scheme": "attribute", "attribute": "length", "function": CURVE},
         }.get(self.kind, {"scheme": "none"})
-        rows = [dict(zip(links, each, strict=True)) for each in zip(*(each.tolist() for each in links.values()), strict=True)]
-        return {"network": {"links": rows, "through_zones": True}, "classes": classes, "pricing": pricing}
+        rows = [
+            dict(zip(links, each, strict=True))
+            for each in zip(*(each.tolist() for each in links.values()), strict=True)
+        ]
+        return {
+            "network": {"links": rows, "through_zones": True},
+            "classes": classes,
+            "pricing": pricing,
+        }
 
     def time(self, flow):
         """For arrays, and for arrays of Pyomo's variables."""
         saturation = flow / self.capacity
         if self.kind == "rewritten":
-            return self.free * (1 + saturation**3 + saturation / 2 + self.cross * saturation[self.other])
+            return self.free * (
+                1 + saturation**3 + saturation / 2 + self.cross * saturation[self.other]
+            )
         return self.free * (1 + 0.5 * saturation**self.power)
 
     def some_routing(self):
         """Class flows and trips that carry the demand."""
         weights = self.random.random(len(self.paths)) ** 4 + 1e-3
-        trips = self.demand * (self.random.uniform(0.3, 1, len(self.demand)) if self.kind == "elastic" else 1)
+        trips = self.demand * (
+            self.random.uniform(0.3, 1, len(self.demand)) if self.kind == "elastic" else 1
+        )
         return self.loads @ (weights * (trips / np.bincount(self.market, weights))[self.market])
 
     def _program(self, cost, rows, at=None):
@@ -132,7 +166,10 @@ class Network:
             slope, constant = row.linear + 2 * row.square * x, -row.square @ x**2
             line, value = np.append(slope @ self.loads, row.own), row.value(x, own)
             # The answer may miss a row by a hair, and must not be cut off for that.
-            for sign, end in ((1, max(row.upper, value) if at else row.upper), (-1, min(row.lower, value) if at else row.lower)):
+            for sign, end in (
+                (1, max(row.upper, value) if at else row.upper),
+                (-1, min(row.lower, value) if at else row.lower),
+            ):
                 if np.isfinite(end):
                     size = np.abs(line).max() or 1
                     matrix.append(sign * line / size)
@@ -170,7 +207,15 @@ class Network:
         flow = self.preload + self.pce @ class_flow
         time = self.time(flow)
         if self.kind == "marginal":
-            time = time + (flow - self.preload) * self.free * 0.5 * self.power * flow ** (self.power - 1) / self.capacity**self.power
+            time = (
+                time
+                + (flow - self.preload)
+                * self.free
+                * 0.5
+                * self.power
+                * flow ** (self.power - 1)
+                / self.capacity**self.power
+            )
         vehicles = np.array([self.markets[each][0] for each in self.market])
         toll = np.array([self.toll[list(path)].sum() for _, path in self.paths])
         cost = np.array([time[list(path)].sum() for _, path in self.paths]) + self._trip_tolls()
@@ -178,9 +223,13 @@ class Network:
             if self.kind == "distributed" and vehicles[path] == 0:
                 own = self.market == market
                 levels = np.unique(toll[own])
-                dearer = [path_flow[own & (toll >= level)].sum() / trips[market] for level in levels[1:]]
+                dearer = [
+                    path_flow[own & (toll >= level)].sum() / trips[market] for level in levels[1:]
+                ]
                 steps = np.diff(levels) * (LOW + (HIGH - LOW) * np.array(dearer))
-                cost[path] += 60 * (levels[0] * (LOW + HIGH) / 2 + steps[levels[1:] <= toll[path]].sum())
+                cost[path] += 60 * (
+                    levels[0] * (LOW + HIGH) / 2 + steps[levels[1:] <= toll[path]].sum()
+                )
             else:
                 cost[path] += 60 * toll[path] / self.value_of_time[vehicles[path]]
         worth = 0.0
@@ -206,7 +255,11 @@ class Network:
             return f"no routing gives these flows: {off:.1e}"
         for row in rows:
             size = self.total * (np.abs(row.linear).max() + self.total * np.abs(row.square).max())
-            if not row.lower - tolerance / 10 * size <= row.value(x, own) <= row.upper + tolerance / 10 * size:
+            if (
+                not row.lower - tolerance / 10 * size
+                <= row.value(x, own)
+                <= row.upper + tolerance / 10 * size
+            ):
                 return "an edit is broken"
         cost, worth = self.path_costs(x, path_flow)
         slope = np.append(cost - worth + np.broadcast_to(pull, x.shape) @ self.loads, own_cost)

@@ -29,7 +29,9 @@ class Case:
         form = self.random.choice(["variable", "excess"])
         self.model = model = pigou.build(self.problem, formulation=formulation, demand_form=form)
         if oracle.kind == "rewritten":
-            for link, time in enumerate(oracle.time(np.array(list(model.link_flow.values()), dtype=object))):
+            for link, time in enumerate(
+                oracle.time(np.array(list(model.link_flow.values()), dtype=object))
+            ):
                 model.link_time[link] = time
         model.own = pyo.Var(bounds=(0, None))
         model.rows = pyo.Constraint(range(len(self.rows)))
@@ -52,17 +54,24 @@ class Case:
             if power == 1 and np.array_equal(by_class[:, link], first * oracle.pce):
                 terms.append(first * (model.link_flow[link] - float(oracle.preload[link])))
             else:
-                terms += [float(by_class[k, link]) * model.class_flow[self._key(k, link)] ** power for k in range(self.classes) if by_class[k, link]]
+                terms += [
+                    float(by_class[k, link]) * model.class_flow[self._key(k, link)] ** power
+                    for k in range(self.classes)
+                    if by_class[k, link]
+                ]
         for market in np.flatnonzero(factors[oracle.flows :]):
             vehicles, *pair = oracle.markets[market]
-            terms.append(float(factors[oracle.flows + market]) * model.trips[self._key(vehicles, *pair)] ** power)
+            terms.append(
+                float(factors[oracle.flows + market])
+                * model.trips[self._key(vehicles, *pair)] ** power
+            )
         return sum(terms)
 
     def _key(self, vehicles, *parts):
         return (*parts, f"c{vehicles}") if self.classes > 1 else parts
 
     def some_row(self, curved=True):
-        """On a link, a class's flow, a sum of either sign, trips or squares. It has no bounds yet."""
+        """On a link, a class's flow, a sum of either sign, trips or squares; without bounds."""
         oracle, random = self.oracle, self.random
         linear, square = np.zeros((2, len(oracle.loads)))
         by_class = linear[: oracle.flows].reshape(self.classes, -1)
@@ -83,7 +92,7 @@ class Case:
 
     def add_feasible_edits(self, only_caps=False):
         """Each holds at one routing that is drawn first."""
-        oracle, random, x = self.oracle, self.random, self.oracle.some_routing()
+        random, x = self.random, self.oracle.some_routing()
         for _ in range(random.integers(1, 5)):
             row = self.some_row()
             if only_caps:
@@ -95,7 +104,9 @@ class Case:
                 if random.random() < 0.25 and not row.square.any():
                     row.own, self.own_cost = -np.abs(row.linear).max(), random.uniform(0.5, 8)
             else:
-                row.lower, row.upper = (value - spare, np.inf) if sense == "floor" else (value, value)
+                row.lower, row.upper = (
+                    (value - spare, np.inf) if sense == "floor" else (value, value)
+                )
             self.rows.append(row)
         if random.random() < 0.3:
             self.pull = np.abs(self.some_row(curved=False).linear)
@@ -108,12 +119,18 @@ class Case:
             rows = [self.some_row(curved=False) for _ in range(random.integers(1, 5))]
             weights = [1 / np.abs(row.linear).max() for row in rows]
             x = oracle.some_routing()
-            least = oracle.least(sum(weight * row.linear for weight, row in zip(weights, rows, strict=True)))
+            least = oracle.least(
+                sum(weight * row.linear for weight, row in zip(weights, rows, strict=True))
+            )
             if np.isfinite(least):
                 break
-        over = sum(weight * row.value(x, 0) for weight, row in zip(weights, rows, strict=True)) - least
+        over = (
+            sum(weight * row.value(x, 0) for weight, row in zip(weights, rows, strict=True)) - least
+        )
         over += oracle.total * 10 ** random.uniform(-5, -0.5)
-        for weight, row, share in zip(weights, rows, random.dirichlet(np.ones(len(rows))), strict=True):
+        for weight, row, share in zip(
+            weights, rows, random.dirichlet(np.ones(len(rows))), strict=True
+        ):
             row.upper = row.value(x, 0) - share * over / weight
         self.add_feasible_edits()
         self.rows = rows + [row for row in self.rows if not (row.square.any() or row.own)]
@@ -132,7 +149,9 @@ class Case:
                 place = self.oracle.paths.index((self.market[market], paths.route(path)))
                 path_flow[place] += paths.share[path] * flows.trips[market]
         own = (self.model.own.value or 0.0) if self.model else 0.0
-        return self.oracle.fault(self.point(flows), self.rows, own, self.own_cost, self.pull, path_flow, tolerance)
+        return self.oracle.fault(
+            self.point(flows), self.rows, own, self.own_cost, self.pull, path_flow, tolerance
+        )
 
 
 @pytest.mark.parametrize("seed", seeds(30))
@@ -163,14 +182,19 @@ def test_impossible_edits_are_proven_so_and_named(seed):
 def test_a_stopped_solver_claims_no_more_than_it_has(seed):
     case = Case(seed + 2 * 10**6)
     random = case.random
-    solver = random.choice(["ipopt", "ipopt", "highs", "paths", "paths", "fukushima", "frank-wolfe", "msa"])
+    solver = random.choice(
+        ["ipopt", "ipopt", "highs", "paths", "paths", "fukushima", "frank-wolfe", "msa"]
+    )
     formulation = "path"
     if solver in ("ipopt", "highs") and case.problem.is_additive:
         formulation = random.choice(["path", "link", "explicit"])
     if solver in ("ipopt", "highs", "paths") and random.random() < 0.7:
         # In the link formulation a floor may be met by driving in circles.
         case.add_feasible_edits(only_caps=formulation == "link")
-    stop = [{"max_iterations": int(random.integers(1, 30 if solver in ("frank-wolfe", "msa") else 5))}, {"time_limit": 10 ** random.uniform(-3, -1)}][random.integers(2)]
+    stop = [
+        {"max_iterations": int(random.integers(1, 30 if solver in ("frank-wolfe", "msa") else 5))},
+        {"time_limit": 10 ** random.uniform(-3, -1)},
+    ][random.integers(2)]
     if solver == "ipopt" and random.random() < 0.6:
         stop = {"options": {"max_iter": int(random.integers(25))}}
     try:
@@ -188,7 +212,9 @@ def corrupted(case, flows):
     class_flow, trips, paths = flows.class_flow.copy(), flows.trips.copy(), flows.paths
     size, way = 10 ** random.uniform(-2, 0), random.integers(9)
     if way == 0:
-        class_flow.flat[random.integers(class_flow.size)] += size * oracle.total * random.choice([-1, 1])
+        class_flow.flat[random.integers(class_flow.size)] += (
+            size * oracle.total * random.choice([-1, 1])
+        )
     elif way == 1:
         trips[random.integers(len(trips))] *= 1 - size
         class_flow = paths.class_flow(problem, trips)
@@ -212,11 +238,15 @@ def corrupted(case, flows):
             row["demand"] -= swapped
         merged = {}
         for row in table:
-            merged.setdefault((row["origin"], row["destination"]), {**row, "demand": 0})["demand"] += row["demand"]
+            merged.setdefault((row["origin"], row["destination"]), {**row, "demand": 0})[
+                "demand"
+            ] += row["demand"]
         table[:] = merged.values()
         class_flow, paths = pigou.solve(pigou.load(scenario), "paths").flows.class_flow, None
     elif way == 7:  # the cheapest paths, whatever the flows
-        paths = PathSet.from_routes([[paths.route(first)] for first in paths.first_path[:-1]], np.ones(len(trips)))
+        paths = PathSet.from_routes(
+            [[paths.route(first)] for first in paths.first_path[:-1]], np.ones(len(trips))
+        )
     else:  # shares of either sign
         share = paths.share + size * random.normal(size=len(paths.share))
         paths = paths._replace(share=share / np.bincount(paths.market, share)[paths.market])

@@ -12,7 +12,15 @@ from pigou.models.network.integrals import integral, own_markets, substituted, v
 from pigou.models.network.keys import Keys, by_key, class_of
 
 DemandForm = Literal["variable", "excess"]
-CURVES = ("decay", "own_slope", "cross_slope", "inverse_demand")
+CURVES = (
+    "exponential_markets",
+    "decay",
+    "linear_markets",
+    "own_slope",
+    "market_pairs",
+    "cross_slope",
+    "inverse_demand",
+)
 COMPONENTS = ("markets", "demand", "elastic_markets", "trips", "excess_demand", *CURVES)
 
 
@@ -53,21 +61,32 @@ def add_excess_demand(model: Any) -> None:
 def add_demand_curves(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     demand, cross = problem.demand, problem.demand.cross_inverse_slopes.tocoo()
 
-    def parameter(entries: dict[Any, float], doc: str) -> Any:
-        return pyo.Param(list(entries), initialize=entries, within=pyo.Reals, doc=doc)
+    def add(name: str, index: str, entries: dict[Any, float], docs: tuple[str, str]) -> None:
+        model.add_component(index, pyo.Set(initialize=list(entries), doc=docs[1]))
+        data = {"initialize": entries, "within": pyo.Reals, "doc": docs[0]}
+        model.add_component(name, pyo.Param(model.component(index), **data))
 
     def where_positive(values: Any) -> dict[Any, float]:
         return {keys.markets[at]: float(values[at]) for at in np.flatnonzero(values > 0)}
 
-    model.decay = parameter(where_positive(demand.decay), "Trips = demand x exp(-decay x cost).")
-    model.own_slope = parameter(
-        where_positive(demand.own_inverse_slope),
-        "The fall in a trip's worth with its market's trips.",
-    )
     pairs = zip(cross.row.tolist(), cross.col.tolist(), cross.data.tolist(), strict=True)
-    model.cross_slope = parameter(
+    add(
+        "decay",
+        "exponential_markets",
+        where_positive(demand.decay),
+        ("Trips = demand x exp(-decay x cost).", "Markets with exponential demand."),
+    )
+    add(
+        "own_slope",
+        "linear_markets",
+        where_positive(demand.own_inverse_slope),
+        ("The fall in a trip's worth with its market's trips.", "Markets with linear demand."),
+    )
+    add(
+        "cross_slope",
+        "market_pairs",
         {(*keys.markets[one], *keys.markets[other]): slope for one, other, slope in pairs},
-        "The fall in a trip's worth with the trips of another period.",
+        ("The fall in a trip's worth with the other's trips.", "The same trip in two periods."),
     )
     model.inverse_demand = pyo.Expression(
         model.elastic_markets,

@@ -38,15 +38,17 @@ def add_emissions(model: Any, problem: NetworkProblem) -> None:
         for each in problem.classes
         for pollutant, rate in each.emissions.items()
     }
+    model.emitters = pyo.Set(dimen=2, initialize=list(rates), doc="Pollutants, with their classes.")
     model.emission_rate = pyo.Param(
-        list(rates),
+        model.emitters,
         initialize=rates,
         within=pyo.Any,
         doc="Grams a kilometre against km/h, with rounded corners, by pollutant and class.",
     )
-    offer(model, "emission_rate")
     pollutants = list(dict.fromkeys(pollutant for pollutant, _ in rates))
-    component = derive(model, emissions, SOURCES, pollutants)
+    model.pollutants = pyo.Set(initialize=pollutants, doc="What any class emits.")
+    offer(model, "emitters", "emission_rate", "pollutants")
+    component = derive(model, emissions, SOURCES, model.pollutants)
     network = problem.network
     component.units = KILOMETRES[network.length_unit], network.hours_per_unit
 

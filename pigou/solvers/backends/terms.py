@@ -14,6 +14,7 @@ from pigou.data.arrays import Floats, Ints
 Step = tuple[Any, ...]
 VARIABLE, CONSTANT = "variable", "constant"
 
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"sum": add, "product": mul, "power": pow}
 # Each function with its derivative, given its argument and its value.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "negative": (np.negative, lambda x, y: -1.0),
@@ -81,7 +82,7 @@ class Terms:
 
     @cached_property
     def _constants(self) -> list[Any]:
-        """One number where all terms have the same, since a square or a root is then far quicker."""
+        """One number where all terms agree, since a square or a root is then far quicker."""
         return [each[0] if (each == each[0]).all() else each for each in self.constants]
 
     def _forward(self, leaves: Floats) -> list[Floats]:
@@ -97,7 +98,7 @@ class Terms:
 def apply(operation: str, given: list[Floats]) -> Floats:
     if operation in FUNCTIONS:
         return FUNCTIONS[operation][0](given[0])
-    return reduce({"sum": add, "product": mul, "power": pow}[operation], given)
+    return reduce(OPERATORS[operation], given)
 
 
 def _partial(operation: str, place: int, given: list[Floats], value: Floats) -> Any:

@@ -333,8 +333,13 @@ def _drop_closures(component: Any) -> None:
     """A rule has done its work once the component is built, and a local one cannot be pickled."""
     for name, rule in list(vars(component).items()):
         function = getattr(rule, "_fcn", None)
-        if "<" in getattr(getattr(function, "func", function), "__qualname__", ""):
+        function = getattr(function, "func", function)
+        if "<" in getattr(function, "__qualname__", ""):
+            component.doc = component.doc or " ".join((function.__doc__ or "").split()) or None
             setattr(component, name, None)
+    for block in component.values() if component.ctype is pyo.Block else ():
+        for each in block.component_objects(descend_into=False):
+            _drop_closures(each)
 
 
 def _written(item: Any) -> Any:

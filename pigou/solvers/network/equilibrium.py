@@ -48,9 +48,12 @@ def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> li
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
+    from pyomo.common.gc_manager import PauseGC
+
     from pigou.solvers.network.by_model import new_model
 
-    return new_model(problem, formulation, run)
+    with PauseGC():
+        return new_model(problem, formulation, run)
 
 
 def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Answer:

@@ -10,8 +10,8 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.gap import relative_gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.balancing import Balancer
-from pigou.solvers.paths.engine import AIM, Block, Engine, running_engine
-from pigou.solvers.paths.pool import merge
+from pigou.solvers.paths.engine import AIM, Block, Engine, block_toll_times, running_engine
+from pigou.solvers.paths.pool import merge, path_totals, worth_keeping
 from pigou.solvers.paths.sweeps import LEAST_SHARE
 from pigou.solvers.run import Run
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from pigou.solvers.paths.multipliers import Multipliers
 
 PATIENCE = 60
-# The prices of constraints swing, so a path that they have emptied is kept for some searches.
-IDLE_SEARCHES = 2
 
 
 def gradient_projection(
@@ -30,11 +28,10 @@ def gradient_projection(
     with running_engine(problem, run) as engine:
         # Flows without paths still tell which paths to start on.
         start = run.start
-        pool = _Pool(engine, start, IDLE_SEARCHES if edits and len(edits.rows) else 0)
-        paths = pool.paths
+        paths = [_known(start, block) for block in engine.blocks]
         if not (edits and start and start.paths):
             choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
-            pool.renew(choice, least)
+            _add_paths(engine, choice, paths, least)
         trips = start.trips if start else demand.response(demand.potential, least)
         trips = np.maximum(trips, demand.exponential * LEAST_SHARE * demand.potential)
         balancer = Balancer(engine, trips, edits)
@@ -46,7 +43,7 @@ def gradient_projection(
             class_flow = engine.load(paths, trips)
             shadow = edits.prices(class_flow, trips) if edits else None
             choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
-            pool.renew(choice, least)
+            _add_paths(engine, choice, paths, least, edits.swing if edits else None)
             gaps = relative_gaps(
                 choice, trips, least, engine.toll_time(choice, paths, trips), shadow
             )
@@ -58,22 +55,35 @@ def gradient_projection(
             balancer.balance(paths, choice, least + shadow.trip if shadow else least, gaps, run)
 
 
-class _Pool:
-    """Each block's paths."""
+def _known(start: Flows | None, block: Block) -> PathSet:
+    if start and start.paths:
+        return start.paths.part(block.markets)
+    return PathSet.empty(len(block))
 
-    def __init__(self, engine: Engine, start: Flows | None, patience: int) -> None:
-        self.engine, self.patience, known = engine, patience, start.paths if start else None
-        self.paths = [known.part(block.markets) if known else PathSet.empty(len(block)) for block in engine.blocks]
-        self.idle = [np.zeros(len(each.share), np.int8) for each in self.paths]
 
-    def renew(self, choice: RouteChoice, least: Floats) -> None:
-        """Drop unused paths, add cheaper ones, and fill in the least costs."""
-        search, paths, idle = self.engine.searcher(choice, least), self.paths, self.idle
+def _add_paths(
+    engine: Engine,
+    choice: RouteChoice,
+    paths: list[PathSet],
+    least: Floats,
+    swing: Floats | None = None,
+) -> None:
+    """Drop unused paths, add cheaper ones, and fill in the least costs.
 
-        def renew(block: Block, number: int) -> None:
-            # In place, so that the old paths of only one block at a time are held beside the new.
-            offered = search(block, paths[number])
-            *arrays, idle[number] = merge(paths[number], idle[number], self.patience, offered)
-            paths[number] = PathSet(*arrays)
+    The prices of constraints `swing` between searches. Without the paths that they have just
+    emptied, they would overshoot the other way.
+    """
+    search = engine.searcher(choice, least)
 
-        self.engine.each(renew, range(len(paths)))
+    def renew(block: Block, number: int) -> None:
+        own = paths[number]
+        kept = own.share > 0
+        if swing is not None:
+            cost = path_totals(own, choice.link_cost[block.layer]) + block_toll_times(
+                choice, block, own
+            )
+            kept = worth_keeping(own, cost, path_totals(own, swing[block.layer]))
+        # In place, so that the old paths of only one block at a time are held beside the new.
+        paths[number] = PathSet(*merge(own, kept, search(block, own)))
+
+    engine.each(renew, range(len(paths)))

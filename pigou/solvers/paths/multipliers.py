@@ -9,23 +9,29 @@ from scipy import sparse
 from pigou.data.arrays import Floats, Mask, ratio
 from pigou.data.network.flows import Flows, ShadowPrices
 from pigou.solvers.edits.side_constraints import Decisions, SideConstraints, Tangent
+from pigou.solvers.paths.curvature import Curvature
 from pigou.solvers.paths.moves import Move
 from pigou.solvers.paths.rows import COLUMN, NO_COLUMN, ROW, SHARED, Rows, reprice, sweep_own
 
 # A row starts this many times as stiff as its links, and its weight stays within these factors.
-STIFFNESS, SOFTEST, STIFFEST = 40.0, 0.3, 1e5
-UP, DOWN = 1.5, 0.8
-RATIO, LOW = 10.0, 1.0
+STIFFNESS, SOFTEST, STIFFEST = 40.0, 0.3, 1e6
+# Stiff rows settle their prices sooner, and slow the sweeps. So a row's weight goes up while it is
+# off by this many times the sweeps' own gap, and down while the sweeps lag or its price swings.
+LAGGING, UP, DOWN = 10.0, 2.0, 0.8
 # The paths in hand may be unable to meet a row, so its price grows only so much between searches.
 GROWTH = 4.0
 # At a surcharge of this many trips' cost, ask whether the rows can be met at all.
 SUSPICIOUS = 10.0
+# A price or a level may move this many times as far as it lately did, which fades at this rate.
+REACH, CALM = 5.0, 0.5
+MANY_ROWS = 100
 OWN_PASSES = 4
-FADING, MOSTBEND, EVERY = 0.5, 1e3, 1
 
 
 class Multipliers:
     """`impossible` is given flows and the rows that are dearest to hold, and may end the solve."""
+
+    tangent: Tangent
 
     def __init__(
         self,
@@ -40,49 +46,54 @@ class Multipliers:
         rows["lower"], rows["upper"] = side.lower[1:], side.upper[1:]
         self.columns = np.zeros(len(side.weight), COLUMN)
         self.shared = np.zeros(problem.shape[1:], SHARED)
+        self.edited = np.zeros(problem.shape, dtype=bool)
         self.flows = int(np.prod(problem.shape))
         self.first_own = len(self.columns) - len(self.own)
         self.market_column = np.full(len(problem.demand) * bool(len(side.markets)), NO_COLUMN)
         self.market_column[side.markets] = self.flows + np.arange(len(side.markets))
         self.touched = np.empty(len(rows), np.int32)
         self.is_linear = not side.functions.terms and side.keeps_potential
+        self.curvature = Curvature(side)
+        self.curved = np.zeros(side.functions.shape[1], dtype=bool)
+        for each in side.functions.terms:
+            self.curved[each.column] = True
         # The objective that a unit of time stands for, where the potential does not set one.
         self.unit = 1.0
-        self.suspicious, self.begun = SUSPICIOUS, False
-        self.entries: tuple[np.ndarray, Floats] | None = None
-        self.bend, self.swing, self.last_step = np.zeros((3, side.functions.shape[1]))
+        self.suspicious, self.searches, self.rounds = SUSPICIOUS, 0, 0
         self.last_miss = np.zeros(len(rows))
+        # Of each row's price and level: as they were at the last search, and how far they moved.
+        self.searched_at, self.unrest = np.zeros((2, 2, len(rows)))
 
     @property
     def decisions(self) -> Decisions:
         return Decisions(self.own, np.append(1, self.unit * self.rows["price"]))
 
+    @property
+    def miss(self) -> float:
+        """How far the rows are from settling, apart from those whose price may grow no further."""
+        return float(np.abs(self._misses())[~self._held()].max(initial=0))
+
+    @property
+    def swing(self) -> Floats:
+        """How far each class link's price may yet move."""
+        swing = REACH * self.unrest[0] @ abs(self.rises[1:]) / self.side.weight
+        return swing[: self.flows].reshape(self.problem.shape)
+
     def seen_by(self, layer: tuple[int, int]) -> Rows:
         """Valid until the next `update` or `prices`."""
-        assert self.entries is not None
         problem, (number, period) = self.problem, layer
         links = self.columns[: self.flows].reshape(problem.shape)[layer]
-        return Rows(
-            self.rows,
-            *self.entries,
-            self.columns,
-            links,
-            self.shared[period],
-            self.market_column,
-            self.touched,
-            float(problem.pce[number]),
-            float(problem.class_weight[number]),
-        )
+        by_link = links, self.shared[period], self.edited[layer]
+        vehicle = float(problem.pce[number]), float(problem.class_weight[number])
+        entries = self.rows, self.entry_row, self.entry, self.columns
+        return Rows(*entries, *by_link, self.market_column, self.touched, *vehicle)
 
     def prices(self, class_flow: Floats, trips: Floats) -> ShadowPrices:
-        """Linearise the edits at these flows, and say what they add to the costs there."""
-        self.rounds = 0
-        self._take_own()
-        if not self.begun:
+        """Before each search: linearise the edits, and say what they add to the costs."""
+        if not self.searches:
             self._begin(class_flow, trips)
-        self._linearise(class_flow, trips)
-        if not self.is_linear:
-            self._set_bends()
+        self.searches, self.rounds = self.searches + 1, 0
+        self._linearise(class_flow, trips, searching=True)
         shadow = self.side.shadow(class_flow, trips, self.decisions, self.tangent)
         if self.side.keeps_potential:
             return shadow
@@ -97,8 +108,7 @@ class Multipliers:
 
     def widen(self, flows: Callable[[], Flows]) -> bool:
         """Let the prices grow for another search. Returns False if the rows cannot be met."""
-        rows = self.rows
-        held = self._held()
+        rows, held = self.rows, self._held()
         if (np.abs(rows["price"]) * self.surcharge)[held].max(initial=0) > self.suspicious:
             self.suspicious *= GROWTH**4
             if self.impossible(flows(), np.append(False, held)):
@@ -109,21 +119,15 @@ class Multipliers:
 
     def update(self, trips: Floats, excess: float, target: float) -> None:
         """Before each round of sweeps. `excess` is the relative gap that the last one found."""
-        rows = self.rows
-        self.rounds += 1
-        if not self.is_linear and self.rounds > 1 and (self.rounds - 1) % EVERY == 0:
-            self._take_own()
+        if self.rounds and not self.is_linear:
             moved = self.columns["moved"][: self.flows].reshape(self.problem.shape)
             self._linearise(self.class_flow + moved, trips)
-        miss, held = self._miss(), self._held()
-        large = (np.abs(miss) > target) & ~held
-        slow = np.abs(miss) > 0.5 * np.abs(self.last_miss)
-        same = miss * self.last_miss > 0
-        lagging = large & slow & same & (np.abs(miss) > RATIO * excess)
-        eager = (rows["price"] != 0) & (
-            (large & slow & (miss * self.last_miss < 0))
-            | (np.abs(miss).max(initial=0) < LOW * excess)
-        )
+        self.rounds += 1
+        rows, miss = self.rows, self._misses()
+        off, turn = np.abs(miss), miss * self.last_miss
+        slow = (off > np.maximum(target, np.abs(self.last_miss) / 2)) & ~self._held()
+        lagging = slow & (turn > 0) & (off > LAGGING * excess)
+        eager = (rows["price"] != 0) & ((slow & (turn < 0)) | (off.max(initial=0) < excess))
         weight = rows["weight"] * np.select([lagging, eager], [UP, DOWN], 1)
         rows["weight"] = np.clip(weight, SOFTEST * self.first_weight, STIFFEST * self.first_weight)
         rows["multiplier"], self.last_miss = rows["price"], miss
@@ -135,153 +139,104 @@ class Multipliers:
             own = self.seen_by((0, 0))._replace(weight=1.0)
             sweep_own(own, Move.blank(0), *self.own_room, OWN_PASSES)
 
-    @property
-    def miss(self) -> float:
-        """How far the rows are from settling, apart from those whose price may grow no further."""
-        return float(np.abs(self._miss())[~self._held()].max(initial=0))
-
-    def _miss(self) -> Floats:
-        rows = self.rows
-        return ratio(
-            (rows["price"] - rows["multiplier"]) / rows["weight"], self.tangent.stakes[1:], 0
-        )
+    def _misses(self) -> Floats:
+        rows, stakes = self.rows, self.tangent.stakes[1:]
+        return ratio((rows["price"] - rows["multiplier"]) / rows["weight"], stakes, 0)
 
     def _held(self) -> Mask:
-        return (self.rows["price"] >= self.rows["most"]) | (
-            self.rows["price"] <= self.rows["least"]
-        )
-
-    def _take_own(self) -> None:
-        moved, side = self.columns["moved"][self.first_own :], self.side
-        self.own = np.clip(self.own + moved, side.own_lower, side.own_upper)
-        moved[:] = 0
+        rows = self.rows
+        return (rows["price"] >= rows["most"]) | (rows["price"] <= rows["least"])
 
     def _begin(self, class_flow: Floats, trips: Floats) -> None:
-        """Scale each row by how readily its flows answer to a price."""
         side, problem, rows = self.side, self.problem, self.rows
-        settled = side.settled(class_flow, trips, self.start._replace(own=self.own))
-        self.own, self.begun = settled.own, True
-        tangent = side.tangent(side.point(class_flow, trips, self.own))
-        cost = problem.link_cost(np.zeros(problem.shape))
-        total = float(np.sum(problem.pce[:, None, None] * class_flow * cost)) or 1.0
+        start = side.settled(class_flow, trips, self.start._replace(own=self.own))
+        self.own = start.own
+        self.tangent = side.tangent(side.point(class_flow, trips, self.own))
+        self.rises = _finite(self.tangent.jacobian @ side.by_vehicle)
         if not side.keeps_potential:
-            added = side.shadow(class_flow, trips, settled, tangent).added
-            self.unit = self._natural_unit(class_flow, added)
-        trip_cost = total / (trips.sum() or 1)
-        time = np.maximum(cost, total / (class_flow.sum() or 1)).ravel()
-        time = (
-            np.append(time, np.full(len(side.markets), trip_cost)) * side.weight[: self.first_own]
-        )
-        links = self.flows + self.shared.size
-        size = np.append(
-            (
-                tangent.size[self.flows : links].reshape(self.shared.shape)
-                / problem.pce[:, None, None]
-            ),
-            tangent.size[links : links + len(side.markets)],
-        )
-        size[: self.flows] /= problem.shape[0]
-        rises = abs(tangent.jacobian[1:] @ side.by_vehicle)[:, : self.first_own]
-        rises.data = np.nan_to_num(rises.data, posinf=0)
-        stakes = np.where(tangent.stakes[1:] > 0, tangent.stakes[1:], 1)
-        give = rises.power(2) @ (size / time)
-        self.first_weight = rows["weight"] = np.where(
-            give > 0, ratio(STIFFNESS, give), total / stakes**2
-        )
-        self.first_limit = np.where(give > 0, ratio(rises @ size, give), total / stakes)
-        self.surcharge = (
-            np.where(give > 0, ratio(give, rises @ (size / time)), stakes / (trips.sum() or 1))
-            / trip_cost
-        )
-        rows["multiplier"] = np.nan_to_num(settled.multipliers[1:]) / self.unit
+            objective = side.shadow(class_flow, trips, start, self.tangent).added
+            borne = np.einsum("k,kpl,kpl", problem.pce, class_flow, problem.link_cost(class_flow))
+            self.unit = float(objective / borne) if objective and borne else 1.0
+        self._scale_rows(class_flow, trips)
+        # The first search sees the prices of the last solve, and no others.
+        rows["multiplier"] = np.nan_to_num(start.multipliers[1:]) / self.unit
         limit = np.maximum(np.abs(rows["multiplier"]), 1e-6 * self.first_limit)
         rows["least"], rows["most"] = -limit, limit
+        self.searched_at[0] = rows["multiplier"]
 
-    def _natural_unit(self, class_flow: Floats, objective: float) -> float:
-        problem = self.problem
-        borne = np.sum(problem.pce[:, None, None] * class_flow * problem.link_cost(class_flow))
-        return float(objective / borne) if objective and borne else self.unit
+    def _scale_rows(self, class_flow: Floats, trips: Floats) -> None:
+        """By how readily their flows answer to a price: a link gives about flow / time."""
+        side, problem, size = self.side, self.problem, self.tangent.size
+        cost, pce = problem.link_cost(np.zeros(problem.shape)), problem.pce[:, None, None]
+        total, made = float(np.sum(pce * class_flow * cost)) or 1.0, trips.sum() or 1.0
+        on_links = np.maximum(cost, total / (class_flow.sum() or 1))
+        time = np.append(on_links, np.full(len(side.markets), total / made))
+        end = self.flows + self.shared.size
+        by_class = size[self.flows : end].reshape(self.shared.shape) / (pce * len(pce))
+        size = np.append(by_class, size[end : end + len(side.markets)])
+        gives = size / (time * side.weight[: self.first_own])
 
-    def _linearise(self, class_flow: Floats, trips: Floats) -> None:
-        side, problem, columns = self.side, self.problem, self.columns
-        self.class_flow = class_flow = np.maximum(class_flow, 0)
-        former = getattr(self, "tangent", None)
-        self.tangent = tangent = side.tangent(side.point(class_flow, trips, self.own))
+        rises = abs(self.rises[1:, : self.first_own])
+        stakes = np.where(self.tangent.stakes[1:] > 0, self.tangent.stakes[1:], 1)
+        give = rises.power(2) @ gives
+        # A row without flows is scaled by the whole objective.
+        self.first_weight = np.where(give > 0, ratio(STIFFNESS, give), total / stakes**2)
+        self.first_limit = np.where(give > 0, ratio(rises @ size, give), total / stakes)
+        self.surcharge = (
+            np.where(give > 0, ratio(give, rises @ gives), stakes / made) * made / total
+        )
+        self.rows["weight"] = self.first_weight
+
+    def _linearise(self, class_flow: Floats, trips: Floats, searching: bool = False) -> None:
+        side, rows, columns = self.side, self.rows, self.columns
+        own = self.own + columns["moved"][self.first_own :]
+        self.own = np.clip(own, side.own_lower, side.own_upper)
+        self.class_flow, former = np.maximum(class_flow, 0), self.tangent
+        self.tangent = side.tangent(side.point(self.class_flow, trips, self.own))
         columns["moved"] = self.shared["moved"] = 0
-        self.rows["level"] = np.nan_to_num(tangent.value[1:])
-        reprice(self.rows)
-        self._set_own_room(tangent)
-        if self.entries is not None and self.is_linear:
-            return
-        if former is not None and side.functions.terms:
-            self._watch_swings(former)
-        rises = tangent.jacobian @ side.by_vehicle
-        rises.data = np.nan_to_num(rises.data, posinf=1e30, neginf=-1e30)
-        by_column = sparse.csc_array(rises[1:])
-        self.entries = by_column.indices.astype(np.int32), by_column.data
+        rows["level"] = np.nan_to_num(self.tangent.value[1:])
+        reprice(rows)
+        if searching:
+            now = np.array([rows["price"], rows["level"]])
+            self.unrest = np.maximum(np.abs(now - self.searched_at), CALM * self.unrest)
+            self.searched_at = now
+        if side.functions.terms:
+            self.rises = _finite(self.tangent.jacobian @ side.by_vehicle)
+            weights = np.append(1 / self.unit, rows["price"])
+            self.curvature.watch(former, self.tangent, weights)
+            if searching:
+                self.curvature.measure(self.tangent, weights)
+            columns["bend"], self.shared["bend"] = self.curvature.bends()
+        self._set_entries(trips)
+        if len(self.own):
+            self._set_own_room()
+
+    def _set_entries(self, trips: Floats) -> None:
+        side, problem, rows, columns = self.side, self.problem, self.rows, self.columns
+        # Of many rows most are far from binding, and the sweeps need not follow those.
+        slack = np.minimum(rows["upper"] - rows["level"], rows["level"] - rows["lower"])
+        near = (rows["price"] != 0) | (slack <= REACH * self.unrest[1]) | (len(rows) < MANY_ROWS)
+        followed = np.flatnonzero(near | (self.searches < 2)).astype(np.int32)
+        by_column = sparse.csc_array(self.rises[1 + followed])
+        self.entry_row, self.entry = followed[by_column.indices], by_column.data
         columns["first"], columns["stop"] = by_column.indptr[:-1], by_column.indptr[1:]
-        columns["pull"] = rises[[0]].toarray()[0] / self.unit
+        columns["pull"] = self.rises[[0]].toarray()[0] / self.unit
         if not side.keeps_potential:
             # The kernels still charge for time. That now only damps the steps from here.
-            natural = np.append(
-                problem.link_cost(class_flow), -problem.demand.worth(trips)[side.markets]
-            )
+            worth = problem.demand.worth(trips)[side.markets]
+            natural = np.append(problem.link_cost(self.class_flow), -worth)
             columns["pull"][: self.first_own] -= side.weight[: self.first_own] * natural
+        edited = (columns["stop"] > columns["first"]) | (columns["pull"] != 0)
+        self.edited[:] = edited[: self.flows].reshape(problem.shape) | (not self.is_linear)
 
-    def _set_own_room(self, tangent: Tangent) -> None:
+    def _set_own_room(self) -> None:
         """A variable in a nonlinear term stops short of its bound, where that may be infinite."""
-        side, reach = self.side, self.side.reach(tangent) if len(self.own) else 0.0
-        curved = np.zeros(side.functions.shape[1], dtype=bool)
-        for each in side.functions.terms:
-            curved[each.column] = True
-        share = np.where(curved[side.first_own :], 0.5, 1)
-        down, up = (
-            np.minimum(self.own - side.own_lower, reach),
-            np.minimum(side.own_upper - self.own, reach),
-        )
-        self.own_room = -share * down, share * up
+        side, reach = self.side, self.side.reach(self.tangent)
+        share = np.where(self.curved[side.first_own :], 0.5, 1)
+        down, up = self.own - side.own_lower, side.own_upper - self.own
+        self.own_room = -share * np.minimum(down, reach), share * np.minimum(up, reach)
 
-    def _set_bends(self) -> None:
-        """Bound the Lagrangian's curvature by one that is separate for each link (Gershgorin)."""
-        side, tangent, flows, links = self.side, self.tangent, self.flows, self.shared.size
-        weights = np.append(1 / self.unit, self.rows["price"])
-        size = np.where(tangent.size > 0, tangent.size, 1)
-        hessian = side.functions.hessian(tangent.x, size, weights)
-        own, pce = hessian.diagonal(), self.problem.pce[:, None]
-        # A class flow and its link's flow move as one, so their joint term keeps its sign.
-        joint = np.array(
-            [
-                hessian.diagonal(flows - each * links)[each * links : (each + 1) * links]
-                for each in range(len(pce))
-            ]
-        )
-        bend = ratio(abs(hessian) @ size, size) - np.abs(own) + np.maximum(own, 0)
-        by_link = size[flows : flows + links] / size[:flows].reshape(joint.shape)
-        bend[:flows] -= np.abs(joint * by_link).ravel()
-        bend[flows : flows + links] += np.maximum(2 * joint / pce, 0).max(axis=0) - np.abs(
-            joint / by_link
-        ).sum(axis=0)
-        self.bend = np.maximum(bend, 0)
-        self.swing *= FADING
-        self._load_bends()
 
-    def _watch_swings(self, former: Tangent) -> None:
-        """A variable that swings across a sharp corner needs the curvature of the whole swing."""
-        weights = np.append(1 / self.unit, self.rows["price"])
-        step = self.tangent.x - former.x
-        rise = weights @ self.tangent.jacobian - weights @ former.jacobian
-        turned = (step * self.last_step < 0) & (np.abs(step) > 0.3 * np.abs(self.last_step))
-        chord = np.nan_to_num(ratio(rise, step, 0), posinf=0)
-        self.swing = np.maximum(self.swing, turned * np.minimum(chord, self._most_bend(weights)))
-        self.last_step = np.where(step, step, self.last_step)
-        self._load_bends()
-
-    def _most_bend(self, weights: Floats) -> Floats:
-        return ratio(MOSTBEND * (np.abs(weights) @ abs(self.tangent.jacobian)), self.tangent.size, np.inf)
-
-    def _load_bends(self) -> None:
-        side, flows, links = self.side, self.flows, self.shared.size
-        bend = np.maximum(self.bend, self.swing)
-        self.shared["bend"] = bend[flows : flows + links].reshape(self.shared.shape)
-        markets = bend[flows + links : flows + links + len(side.markets)]
-        self.columns["bend"] = np.concatenate([bend[:flows], markets, bend[side.first_own :]])
+def _finite(matrix: sparse.csr_array) -> sparse.csr_array:
+    matrix.data = np.nan_to_num(matrix.data, posinf=1e30, neginf=-1e30)
+    return matrix

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.data.arrays import Floats, Ints
+from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.flows import PathSet
 from pigou.routing.compiled import index, kernel, kernel_in_place
 
@@ -44,11 +44,22 @@ def add_load(paths: PathSet, trips: Floats, load: Floats) -> None:
 
 
 @kernel
-def merge(
-    known: PathSet, idle: Ints, patience: int, offered: PathSet
-) -> tuple[Ints, Ints, Ints, Floats, Ints]:
-    """The known paths, followed by the offered ones that are not among them, and how long each has
-    been `idle`. A path is dropped once it has gone unused for more merges than `patience`.
+def worth_keeping(paths: PathSet, cost: Floats, swing: Floats) -> Mask:
+    """The used paths, and those that a swing in their links' prices could make the cheapest."""
+    first_path, _, _, share = paths
+    kept = share > 0
+    for market in range(len(first_path) - 1):
+        best = first_path[market]
+        for path in range(first_path[market], first_path[market + 1]):
+            best = path if cost[path] < cost[best] else best
+        for path in range(first_path[market], first_path[market + 1]):
+            kept[path] |= cost[path] - cost[best] < abs(swing[path] - swing[best])
+    return kept
+
+
+@kernel
+def merge(known: PathSet, kept: Mask, offered: PathSet) -> tuple[Ints, Ints, Ints, Floats]:
+    """The kept paths, followed by the offered ones that are not among them.
 
     New paths start empty, unless their market has no other. Shares are rescaled to sum to one, so
     that rounding cannot build up.
@@ -58,15 +69,14 @@ def merge(
     first_path = np.zeros(len(known_path), np.int64)
     first_link = np.zeros(len(known_share) + len(new_share) + 1, np.int64)
     links = np.empty(len(known_links) + len(new_links), np.int32)
-    share, waited = np.empty(len(first_link)), np.zeros(len(first_link), np.int8)
+    share = np.empty(len(first_link))
     # Most paths stay, so their links are copied in long runs. `uncopied` is where one starts.
     count = uncopied = 0
     for market in range(len(known_path) - 1):
         total = 0.0
         for path in range(known_path[market], known_path[market + 1]):
             start, stop = known_link[path], known_link[path + 1]
-            if known_share[path] > 0 or (patience and idle[path] < patience):
-                waited[count] = 0 if known_share[path] > 0 else idle[path] + 1
+            if kept[path]:
                 first_link[count + 1] = first_link[count] + stop - start
                 share[count] = known_share[path]
                 total += share[count]
@@ -82,14 +92,12 @@ def merge(
             uncopied = stop
             first_link[count + 1] = first_link[count] + new_link[path + 1] - new_link[path]
             _copy(new_links, new_link[path], new_link[path + 1], links, first_link[count + 1])
-            same = _first_alike(first_link, links, first_path[market], count)
-            waited[same] = 0
-            if same == count:
+            if not _repeats(first_link, links, first_path[market], count):
                 share[count] = 0.0 if total > 0 else new_share[path]
                 count += 1
         first_path[market + 1] = count
     _copy(known_links, uncopied, len(known_links), links, first_link[count])
-    return first_path, first_link[: count + 1], links[: first_link[count]], share[:count], waited[:count]
+    return first_path, first_link[: count + 1], links[: first_link[count]], share[:count]
 
 
 @kernel_in_place
@@ -101,8 +109,8 @@ def _copy(source: Ints, start: int, stop: int, target: Ints, end: int) -> None:
 
 
 @kernel_in_place
-def _first_alike(first_link: Ints, links: Ints, first: int, path: int) -> int:
-    """The first path from `first` on that equals this one, which may be itself."""
+def _repeats(first_link: Ints, links: Ints, first: int, path: int) -> bool:
+    """Whether a path equals one of those from `first` up to it."""
     start, size = first_link[path], first_link[path + 1] - first_link[path]
     for other in range(first, path):
         if first_link[other + 1] - first_link[other] == size:
@@ -110,5 +118,5 @@ def _first_alike(first_link: Ints, links: Ints, first: int, path: int) -> int:
             while step < size and links[start + step] == links[first_link[other] + step]:
                 step += 1
             if step == size:
-                return other
-    return path
+                return True
+    return False

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.data.arrays import Floats, Ints
+from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.flows import PathSet
 from pigou.routing.compiled import index, kernel_in_place
 
@@ -45,6 +45,7 @@ class Rows(NamedTuple):
     columns: np.ndarray
     links: np.ndarray  # the class's part of the columns
     shared: np.ndarray
+    edited: Mask  # by link; the others are skipped
     market_column: Ints
     touched: Ints  # working space: the rows that a move changes
     pce: float
@@ -87,6 +88,8 @@ def _gather(edits: Any, move: Any, size: int, other: int) -> tuple[int, float, f
     count, cost, slope = 0, 0.0, 0.0
     for place in range(size):
         link, weight = index(move.link[place]), move.weight[place]
+        if not edits.edited[link]:
+            continue
         column, shared = edits.links[link], edits.shared[link]
         cost += weight * (
             column.pull + column.bend * column.moved + edits.pce * shared.bend * shared.moved
@@ -129,10 +132,10 @@ def path_price(edits: Any, paths: PathSet, path: int) -> float:
         return 0.0
     cost = 0.0
     for place in range(paths.first_link[path], paths.first_link[path + 1]):
-        column, shared = (
-            edits.links[index(paths.links[place])],
-            edits.shared[index(paths.links[place])],
-        )
+        link = index(paths.links[place])
+        if not edits.edited[link]:
+            continue
+        column, shared = edits.links[link], edits.shared[link]
         cost += column.pull + column.bend * column.moved + edits.pce * shared.bend * shared.moved
         for entry in range(index(column.first), index(column.stop)):
             cost += edits.entry[entry] * edits.rows[index(edits.entry_row[entry])].price
@@ -184,8 +187,9 @@ def end_move(edits: Any, move: Any, size: int, other: int, count: int, amount: f
         row.change, row.listed = 0.0, 0
     for place in range(size):
         link, vehicles = index(move.link[place]), move.weight[place] * amount
-        edits.links[link].moved += vehicles
-        edits.shared[link].moved += vehicles * edits.pce
+        if edits.edited[link]:
+            edits.links[link].moved += vehicles
+            edits.shared[link].moved += vehicles * edits.pce
     if other != NO_COLUMN:
         edits.columns[other].moved += amount
 

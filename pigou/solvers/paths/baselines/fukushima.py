@@ -54,7 +54,7 @@ def fukushima(problem: NetworkProblem, run: Run) -> Flows:
         while True:
             flows = Flows(paths.class_flow(problem, trips), trips, paths)
             choice = RouteChoice(problem, flows.class_flow)
-            paths = PathSet(*merge(paths, np.empty(0, np.int8), 0, best_paths(choice))[:4])
+            paths = PathSet(*merge(paths, paths.share > 0, best_paths(choice)))
             gap = relative_gaps(choice, trips, least, choice.toll_time(flows)).total
             run.record(gap)
             if gap <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):
