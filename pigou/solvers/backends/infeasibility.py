@@ -18,7 +18,7 @@ from pigou.solvers.run import Run
 
 # The sum must fail by this share of its own terms, so the scale of the model does not matter.
 MARGIN = 1e-8
-ROUNDING = 1e-10
+ROUNDING, DUST = 1e-10, 1e-11
 MOST_ROUNDS = 60
 
 
@@ -91,7 +91,10 @@ def least_violation(
     )
     if found.status:
         return None
-    return unit * found.x[:columns], -per_row * found.ineqlin.marginals
+    weights = -found.ineqlin.marginals
+    # Dust on a row with an unbounded variable would spoil a good certificate.
+    weights[weights < DUST * weights.max(initial=0)] = 0
+    return unit * found.x[:columns], per_row * weights
 
 
 def proves_infeasible(program: Program, run: Run) -> bool:
