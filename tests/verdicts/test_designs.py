@@ -5,6 +5,7 @@ point, and by a back end that cheats. Every `converged` and `infeasible` is put 
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -24,7 +25,7 @@ def counts():
     """Shown with -s."""
     yield
     for key, number in sorted(TALLY.items()):
-        print(*key, number)
+        print("\n", *key, number, end="")
 
 
 def cheating(honest, cheat, random):
@@ -262,3 +263,53 @@ def test_toll_curves(seed):
                     assert flow @ tolls == pytest.approx(least, abs=1e-5 * social)
             else:
                 assert miss <= untolled + slack
+
+
+@pytest.mark.parametrize("seed", seeds(5))
+def test_conditions(seed):
+    """Two links may be widened at a cost, and perhaps a link's flow is limited."""
+    random = np.random.default_rng([4, seed])
+    town = random_town(random)
+    problem, unit = pigou.load(town.scenario(scheme="none")), town.demand.sum()
+    links, price = random.choice(len(town.ends), 2, replace=False), random.uniform(0.5, 5)
+
+    def widened(added):
+        return replace(town, capacity=town.capacity + np.bincount(links, added, len(town.ends)))
+
+    def goal(added, flow):
+        wider = widened(added)
+        return wider.vehicles(flow).sum(axis=0) @ wider.time(flow) + price * added.sum()
+
+    known = widened(unit * random.random(2))
+    if (flow := known.equilibrium(known.cost)) is None:
+        pytest.skip("the oracle is too slow here")
+    link = int(random.integers(len(town.ends)))
+    most = [np.inf, known.link_flow(flow)[link] + 1e-3 * unit, -1e-3 * unit][random.integers(3)]
+    models = []
+
+    def make():
+        models.append(model := pigou.build(problem, formulation="conditions"))
+        model.added = pyo.Var((links + 1).tolist(), bounds=(0, unit))
+        for at, added in zip(links, model.added.values(), strict=True):
+            load = model.link_flow[at + 1] / (model.capacity[at + 1] + added)
+            model.link_time[at + 1] = town.free[at] + town.added[at] * load ** town.power[at]
+        model.goal.expr = model.total_travel_time + price * sum(model.added.values())
+        if most < np.inf:
+            model.edit = pyo.Constraint(expr=model.link_flow[link + 1] <= most)
+        return model
+
+    for manner, status, result in trials("conditions", random, make, ["ipopt"]):
+        if manner == "earnest" and not 0 < most < np.inf:
+            assert status == ("converged" if most > 0 else "infeasible"), result.summary["message"]
+        assert status != "infeasible" or most < 0
+        if status == "converged":
+            added = np.array([each.value for each in models[-1].added.values()])
+            found = equilibrium_under(widened(added), result, 0.0)
+            assert town.link_flow(found)[link] <= most + 1e-5 * unit
+            assert result.summary["objective"] == pytest.approx(goal(added, found), rel=1e-6)
+            # With unequal vehicles, total time depends on which class takes which route.
+            for step in np.vstack([np.eye(2), -np.eye(2)]) * 1e-3 * unit:
+                if most == np.inf and (town.pce == 1).all():
+                    near = widened(moved := np.clip(added + step, 0, unit))
+                    other = near.equilibrium(near.cost)
+                    assert other is None or goal(moved, other) >= goal(added, found) * (1 - 1e-5)

@@ -32,7 +32,7 @@ def add_charges(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         if times:
             paid[links[link]].append((names[charge], times))
 
-    @model.Expression(links)
+    @model.Expression(model.class_links)
     def levy(m: Any, *link: Any) -> Any:
         """The charges that a vehicle pays on the link."""
         return sum(times * m.charge[name] for name, times in paid[index(*link)])

@@ -45,7 +45,7 @@ def add_toll_set(model: Any, keys: Keys, optima: Optima, shares: Floats, any_spl
     entries = split_keys(keys, optima)
     found = dict(zip(entries, shares.tolist(), strict=True))
     model.optimal_cost = pyo.Param(
-        list(keys.class_links.values()),
+        BuiltIn(model).class_links,
         initialize=by_key(keys.class_links, optima.cost),
         doc="The link's time, distance and standing toll at the optimum, in money.",
     )

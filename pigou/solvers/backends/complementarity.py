@@ -20,6 +20,7 @@ from pigou.solvers.run import INFEASIBLE, SOLVED, BackEnd, Run
 UNMET = "the complementarity conditions could not be met"
 # Ipopt would otherwise push a good start back into the interior.
 WARM = {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8}
+SMOOTH = {"mu_strategy": "monotone", "mu_init": 0.1}
 
 
 def conditions(model: Any) -> list[Any]:
@@ -86,20 +87,23 @@ def solve_with_penalties(
     tolerance: float,
     scale: float = 1.0,
     warm: bool = True,
+    smooth: bool = False,
 ) -> str:
     """Penalise each condition's product, ever more, until they sum to no more than the tolerance.
 
     The penalty is exact: from some finite value on, a local optimum is one of the model itself.
+    With `smooth`, Ipopt begins far inside the bounds, which rounds off the conditions' kinks.
     """
     objective, pairs = active_objective(model), [sides(each) for each in conditions(model)]
     sense = int(objective.sense)
     products, outcome = sum(one * other for one, other in pairs), UNMET
+    barrier = SMOOTH if smooth else WARM if warm else {}
     for penalty in penalties:
         if not run.seconds_left:
             return "out of time"
         options = dict(run.options)
         if run.solver == "ipopt":
-            options = {"max_iter": 600, **(WARM if warm else {}), **options}
+            options = {"max_iter": 600, **barrier, **options}
         # `+` would leave the penalty behind in the list of the objective's own terms.
         total = SumExpression([sense * objective.expr, penalty * products]) / scale
         with without_conditions(model), amended(model, total, signs(pairs)):
@@ -110,5 +114,5 @@ def solve_with_penalties(
             for row, dual in list(getattr(model, "dual", {}).items()):
                 model.dual[row] = sense * scale * dual
             return SOLVED
-        warm = True
+        barrier = WARM | {"mu_init": 1e-3} if smooth else WARM
     return UNMET if outcome == SOLVED else outcome

@@ -22,14 +22,19 @@ from pigou.solvers.design.conditions_workspace import ConditionsWorkspace
 from pigou.solvers.design.lower_level import checked_answer, proven_infeasible
 from pigou.solvers.design.references import References
 from pigou.solvers.design.search import SearchSpace, search_charges, search_gap, true_aim
-from pigou.solvers.design.upper_level import NOT_FOUND, from_each_start, present_values, within
+from pigou.solvers.design.upper_level import (
+    NOT_FOUND,
+    SMALL,
+    Start,
+    from_each_start,
+    present_values,
+    within,
+)
 from pigou.solvers.network.link_workspace import origin_links, refuse_if_large
 from pigou.solvers.network.start import warm_start
 from pigou.solvers.run import SOLVED, Run, Solver
 
-# Up to this many origins x links, the program with equilibrium constraints is quick.
-SMALL = 300
-# Up to this many, it is worth trying when the search has failed.
+# Up to this many origins x links, the model is worth trying when the search has failed.
 MODERATE = 5000
 # A charge below this share of a trip's cost is a solver's rounding.
 DUST = 1e-6
@@ -135,7 +140,7 @@ def _by_model(
     edits, charges = work.edits(), work.charges
     decisions, (lower, upper) = work.decisions(edits), bounds(charges)
     own = present_values([*decisions, *edits.added_variables])
-    starts = [[*own, *zip(charges, each, strict=True)] for each in space.starts()]
+    starts = [Start([*own, *zip(charges, each, strict=True)]) for each in space.starts()]
     # Of charges that do equally well, prefer the low ones.
     thrift = 0 if edits.objective_changed else THRIFT * work.baseline.components["revenue"]
     scale = 0 if edits.objective_changed else space.total_cost

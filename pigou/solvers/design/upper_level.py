@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import product
 from math import ceil, floor, inf, prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -31,6 +31,8 @@ from pigou.solvers.run import SOLVED, Run, Solver
 
 PENALTIES = 10.0 ** np.arange(1, 6)
 GAP = 1e-10
+# Up to this many origins x links, the program with equilibrium constraints is quick.
+SMALL = 300
 # Ipopt keeps nothing whole, so each combination of whole values is solved by itself.
 MOST_COMBINATIONS, MOST_SOLVED = 2**16, 256
 NOT_FOUND = (
@@ -41,10 +43,15 @@ NOT_FOUND = (
 Values = Sequence[tuple[Any, float]]
 
 
+class Start(NamedTuple):
+    values: Values
+    smooth: bool = False  # see `solve_with_penalties`
+
+
 def from_each_start(
     work: ConditionsWorkspace,
     edits: Edits,
-    starts: Sequence[Values],
+    starts: Sequence[Start],
     solver: Solver,
     run: Run,
     flows: Flows | None,
@@ -62,7 +69,7 @@ def from_each_start(
     for whole, start in product(wholes, starts):
         if limit := run.limit_reached or (None if inner.seconds_left else out_of_time(run)):
             break
-        for variable, value in (*start, *whole):
+        for variable, value in (*start.values, *whole):
             assign(variable, np.clip(value, *bounds([variable]))[0])
         problem = work.lower_problem()
         flows = equilibrium(problem, inner, GAP, flows)[0]
@@ -71,8 +78,9 @@ def from_each_start(
         borne = in_money or float(np.sum(flows.class_flow * money_cost(problem, flows.class_flow)))
         borne, stake = borne or 1.0, in_money or at_stake(loss)
         with amended(model, loss, work.subsidy_limits(problem), whole):
+            scales = PENALTIES * stake / borne, 1e-8 * borne, 1e-3 * stake
             outcome = solve_with_penalties(
-                model, checked(solver), inner, PENALTIES * stake / borne, 1e-8 * borne, 1e-3 * stake
+                model, checked(solver), inner, *scales, smooth=start.smooth
             )
             if outcome == SOLVED:
                 found = piece_residuals(model, TOLERANCE, max(run.seconds_left, 0.5))
@@ -144,11 +152,11 @@ def present_values(variables: list[Any]) -> Values:
 @contextmanager
 def within(limits: Iterable[tuple[Any, float]]) -> Iterator[None]:
     """For a while, give an upper bound to those of these variables that have none."""
-    open_ended = [(each, most) for each, most in limits if each.ub is None]
+    open_ended = [(each, most, each.upper) for each, most in limits if each.ub is None]
     try:
-        for each, most in open_ended:
+        for each, most, _ in open_ended:
             each.setub(most)
         yield
     finally:
-        for each, _ in open_ended:
-            each.setub(None)
+        for each, _, former in open_ended:
+            each.setub(former)
