@@ -1,5 +1,6 @@
 """Bottlenecks that are capped, edited, exported, cut short or answered by plug-ins."""
 
+import pickle
 from dataclasses import replace
 
 import highspy
@@ -128,6 +129,23 @@ def test_exports(tmp_path):
     for problem, held in ((one_group(), "which step stands on which"), (queue(), "the order")):
         with pytest.warns(UserWarning, match=held):
             pigou.export(problem, tmp_path / "model.nl")
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        one_group(),
+        one_group(scheme="marginal", max_toll=5),
+        one_group(clock_interval=0.25, shortest_step=0.5),
+    ],
+)
+def test_a_model_is_documented_and_can_be_pickled(problem):
+    model = pigou.build(problem)
+    assert [each.name for each in model.component_objects() if not each.doc] in ([], ["dual"])
+    copy = pickle.loads(pickle.dumps(model))
+    assert solved(copy, gap=1e-8).summary["revenue"] == pytest.approx(
+        solved(problem).summary["revenue"]
+    )
 
 
 @pytest.mark.parametrize(

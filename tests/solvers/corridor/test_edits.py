@@ -1,5 +1,7 @@
 """Corridor models that are edited, exported, cut short or answered by plug-ins."""
 
+import pickle
+
 import casadi
 import numpy as np
 import pandas as pd
@@ -92,6 +94,16 @@ def test_a_script_may_use_the_newer_names(scheme):
     model = pigou.build(corridor(scheme))
     model.length = pyo.Constraint(expr=model.commuters["a", "main", "early"] <= 1200)
     assert solved(model, gap=1e-8).summary["certified"] == "equilibrium"
+
+
+@pytest.mark.parametrize("problem", [corridor(), corridor("environmental", 5, chords=3)])
+def test_a_model_is_documented_and_can_be_pickled(problem):
+    model = pigou.build(problem)
+    assert [each.name for each in model.component_objects() if not each.doc] in ([], ["dual"])
+    copy = pickle.loads(pickle.dumps(model))
+    assert solved(copy, gap=1e-8).summary["objective"] == pytest.approx(
+        solved(problem).summary["objective"]
+    )
 
 
 def test_an_exported_model_solves_to_the_equilibrium(tmp_path):
