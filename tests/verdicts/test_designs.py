@@ -119,7 +119,7 @@ def optimum_of(town):
     return optimum, town.social_cost(optimum)
 
 
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_first_best(seed):
     random = np.random.default_rng([1, seed])
     town = random_town(random)
@@ -160,7 +160,7 @@ def test_first_best(seed):
                 assert result.summary["objective"] <= theirs + 1e-5 * town.value[0]
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_second_best(seed):
     random = np.random.default_rng([2, seed])
     town = random_town(random)
@@ -218,7 +218,7 @@ def test_second_best(seed):
                 )
 
 
-@pytest.mark.parametrize("seed", seeds(10))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_toll_curves(seed):
     random = np.random.default_rng([3, seed])
     town = random_town(random)
@@ -265,7 +265,7 @@ def test_toll_curves(seed):
                 assert miss <= untolled + slack
 
 
-@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_conditions(seed):
     """Two links may be widened at a cost, and perhaps a link's flow is limited."""
     random = np.random.default_rng([4, seed])

@@ -54,6 +54,8 @@ class ConditionsWorkspace(LinkWorkspace):
         for name in (*NEEDED, "link_toll"):
             if made(self.model, name) is None:
                 raise EditError(f"'{name}' was removed, and no result can be read without it")
+        # Written out now, since Pyomo's search for variables cannot start a second one.
+        _ = self.baseline.components["welfare"].args
         # The whole model goes to the back end, so no edit needs a price.
         edits = self.baseline.edits(self.model)
         if made(self.model, "link_toll") is not self.baseline.components["link_toll"]:

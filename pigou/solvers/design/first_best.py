@@ -118,7 +118,7 @@ def _bound(edits: Edits, solver: Solver, run: Run) -> float:
 def _least_revenue_among_equals(work: FirstBestWorkspace, solver: Solver, run: Run) -> None:
     model = work.model
     saved, duals = work.save()
-    if model.component("booth") is not None:
+    if "booth" in work.own:
         held = [(each, round(each.value)) for each in model.booth.values()]
     else:
         held = [(model.highest, model.highest.value)]

@@ -6,9 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.network.flows import Flows
+from pigou.models.network.demand import benefits
 from pigou.results.network.result import Answer
 from pigou.results.result import OPTIMALITY
 from pigou.solvers.backends.complementarity import conditions, piece_residuals, sides
+from pigou.solvers.backends.functions import Functions
 from pigou.solvers.backends.values import values
 from pigou.solvers.design.back_end import search_run
 from pigou.solvers.design.conditions_workspace import ConditionsWorkspace, money_cost
@@ -55,8 +57,22 @@ def checked_answer(
     )
     value = work.outturn(edits, problem, flows)[0].objective
     work.load_equilibrium(problem, flows)
-    stopped = wrong if solved else outcome
+    stopped = (wrong or _rough_benefit(work, edits, flows)) if solved else outcome
     return Answer(problem, flows, objective=value, stopped=stopped, unproven=bool(stopped))
+
+
+def _rough_benefit(work: ConditionsWorkspace, edits: Edits, flows: Flows) -> str | None:
+    """The model integrates a rewritten demand curve by quadrature, which a steep one defeats."""
+    demand = work.problem.demand
+    if demand.rewritten is None:
+        return None
+    stated = [edits.objective.expr, *(each.body for each in edits.constraints)]
+    if not Functions(stated, [work.baseline.components["welfare"]]).pattern()[:, [0]].nnz:
+        return None
+    exact = demand.benefit(flows.trips)[demand.elastic]
+    if np.abs(values(benefits(work.model).values()) - exact).sum() <= AS_GOOD * abs(exact).sum():
+        return None
+    return "'inverse_demand' is too steep near no trips for the integral in 'welfare'"
 
 
 def _as_it_stands(work: ConditionsWorkspace, edits: Edits, outcome: str, run: Run) -> Answer:

@@ -7,10 +7,9 @@ import numpy as np
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import EditError
-from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.design import second_best
-from pigou.models.network.demand import DemandForm, benefits
+from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
 from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
@@ -157,32 +156,15 @@ def _by_model(
     for each in charges:
         if 0 < abs(each.value) < DUST * space.trip_cost:
             assign(each, max(each.lb or 0, 0))
-    answer, amounts = (
-        checked_answer(work, edits, outcome, run, references.untolled),
-        values(charges),
-    )
+    amounts = values(charges)
+    answer = checked_answer(work, edits, outcome, run, references.untolled)
     _warn_at_top(amounts, top, run)
     if decisions or work.own_tolls:
         return amounts, replace(answer, certified=OPTIMALITY)
     if edits.objective_changed or edits.structural:
         return amounts, answer
-    flows = answer.flows
-    assert flows is not None
-    answer = replace(answer, objective=true_aim(work.problem, amounts, flows))
-    if space.charges.objective == "welfare" and _benefit_is_rough(work, flows):
-        rough = "the model's integral of 'inverse_demand' is too rough here; use the solver 'paths'"
-        return amounts, replace(answer, stopped=answer.stopped or rough)
-    return amounts, answer
-
-
-def _benefit_is_rough(work: SecondBestWorkspace, flows: Flows) -> bool:
-    demand = work.problem.demand
-    if demand.rewritten is None:
-        return False
-    exact = demand.benefit(flows.trips)[demand.elastic]
-    return bool(
-        np.abs(values(benefits(work.model).values()) - exact).sum() > 1e-6 * abs(exact).sum()
-    )
+    assert answer.flows is not None
+    return amounts, replace(answer, objective=true_aim(work.problem, amounts, answer.flows))
 
 
 def _warn_at_top(amounts: Floats, top: Floats, run: Run) -> None:

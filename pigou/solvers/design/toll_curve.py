@@ -15,7 +15,7 @@ from pigou.results.result import EQUILIBRIUM, OPTIMALITY, Record
 from pigou.solvers.backends.complementarity import piece_residuals
 from pigou.solvers.design.back_end import search_run
 from pigou.solvers.design.curve.nearest import best_share
-from pigou.solvers.design.curve.verdicts import Verdict, find_curve
+from pigou.solvers.design.curve.verdicts import Verdict, find_curve, no_inexact_curve
 from pigou.solvers.design.curve.workspace import CurveWorkspace, charging
 from pigou.solvers.design.proofs import conflicts
 from pigou.solvers.design.references import MISSES, References, equilibrium
@@ -66,6 +66,9 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
         return _charged(work, edits, verdict, run)
     if references.local:
         return _untolled(references, f"{verdict.stopped}, but its optimum is only local", run)
+    if not (work.formulation == "least_revenue" or edits.structural or no_inexact_curve(work, run)):
+        doubt = "at the optimum's costs, but one that misses the optimum might"
+        return _untolled(references, f"{verdict.stopped} {doubt}", run)
     names = conflicts(model, edits, work.big_m(edits), run)
     answer = Answer(charging(problem, NO_TOLL), None, stopped=verdict.stopped, conflicts=names)
     return _result(references, answer, False, run, work)

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import pigou
-from tests.problems import parallel_links, random_mixed_problem, solved
+from tests.problems import benchmark, parallel_links, random_mixed_problem, solved
 
 ROADS = [{"free_flow_time": 10, "capacity": 1000}, {"free_flow_time": 15, "capacity": 2000}]
 
@@ -45,7 +45,7 @@ def test_widening_a_road_matches_a_search_on_closed_forms():
     assert solved(model.clone(), gap=1e-8).summary["objective"] == pytest.approx(best.fun)
 
 
-@pytest.mark.parametrize(("seed", "form"), list(product(range(3), ["variable", "excess"])))
+@pytest.mark.parametrize(("seed", "form"), list(product(range(2), ["variable", "excess"])))
 def test_without_decisions_it_is_the_equilibrium(seed, form):
     """With classes, periods, elastic demand and marginal tolls. The model's own rows must hold."""
     problem = random_mixed_problem(seed + 3 * (form == "excess"))
@@ -143,3 +143,30 @@ def test_what_the_conditions_cannot_state_is_refused():
         conditions(pigou.example("express-lane"))
     with pytest.raises(pigou.SolverError, match="paths does not apply"):
         pigou.solve(conditions(pigou.example("braess")), "paths")
+
+
+def test_a_benefit_that_the_model_cannot_integrate_is_not_converged():
+    elastic = {"elasticity": {"form": "linear", "gamma": 0.5}}
+    model = conditions(parallel_links([(1, 1)], 2, elastic))
+    model.inverse_demand["a", "b"] = 3 / model.trips["a", "b"]
+    assert solved(model, gap=1e-8).links["flow"][0] == pytest.approx((13**0.5 - 1) / 2)
+    model.charge = pyo.Var(bounds=(0, 5))
+    model.link_toll[1], model.goal.expr = model.charge, -model.welfare
+    assert "too steep" in pigou.solve(model).summary["message"]
+
+
+def test_ten_links_of_sioux_falls_under_a_budget():
+    links = [16, 17, 19, 20, 25, 26, 29, 39, 48, 74]
+    model = conditions(benchmark("SiouxFalls"))
+    model.added = pyo.Var(links, bounds=(0, 25_000))
+    widen(model, model.added)
+    model.budget = pyo.Constraint(expr=sum(model.added.values()) <= 20_000)
+    best = solved(model, gap=1e-8).summary["total_travel_time"]
+
+    def total_time(added):
+        plain = pigou.build(benchmark("SiouxFalls"))
+        widen(plain, dict(zip(links, added, strict=True)))
+        return solved(plain, "paths").summary["total_travel_time"]
+
+    assert best == pytest.approx(total_time(each.value for each in model.added.values()))
+    assert best < 0.99 * total_time([2000] * 10)

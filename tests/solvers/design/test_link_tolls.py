@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pigou
+from pigou.solvers.design import first_best_workspace
 from pigou.solvers.design.sensitivity import aim_and_gradient
-from tests.problems import MARGINAL, random_mixed_problem, seeds, solved
+from tests.problems import MARGINAL, parallel_links, random_mixed_problem, seeds, solved, tntp_files
 from tests.solvers.design.helpers import exported_optimum, two_classes
 
 SCHEMES = ("min_revenue", "min_max", "min_booths")
@@ -162,6 +163,44 @@ def test_first_best_when_one_class_pays(scheme, payer):
         assert result.links["flow"].tolist() == pytest.approx([700 / 11, 1500 / 11])
         assert result.charges["charge"].tolist() == pytest.approx([5, 0])
         assert result.summary["revenue"] == pytest.approx(5 * (700 / 11 - 40))
+
+
+def test_tolls_by_vehicle_sort_the_classes_on_sioux_falls():
+    """Such tolls exist whenever everyone pays, but only for one split of the optimum."""
+    links, trips = map(str, tntp_files("SiouxFalls"))
+    classes = [
+        {
+            "name": name,
+            "demand": trips,
+            "demand_factor": 1 / 3,
+            "pce": pce,
+            "value_of_time": 60 * pce,
+        }
+        for name, pce in (("car", 1), ("truck", 2))
+    ]
+    pricing = {"scheme": "min_revenue", "toll_unit": "vehicle"}
+    problem = pigou.load({"network": {"links": links}, "classes": classes, "pricing": pricing})
+    assert solved(problem).summary["gain_share"] == pytest.approx(1)
+
+
+def test_first_best_may_use_either_of_two_constant_roads():
+    """Only the one without a standing toll needs no more than 0.5 on the first."""
+    road = {"delay": "polynomial", "free_flow_time": 2, "a1": 0, "toll": 0}
+    pricing = {"scheme": "min_revenue", "links": [1]}
+    for last in ([road, road | {"toll": 1}], [road | {"toll": 1}, road]):
+        problem = parallel_links([road | {"free_flow_time": 1, "a1": 1}, *last], pricing=pricing)
+        assert solved(problem).charges["charge"].tolist() == pytest.approx([0.5])
+
+
+def test_one_optimum_of_too_many_is_no_proof(monkeypatch):
+    monkeypatch.setattr(first_best_workspace, "MOST_MOVABLE", 0)
+    roads = [(1, 1), (2, 0), (2, 0)]
+    found = solved(parallel_links(roads, pricing={"scheme": "min_revenue"})).summary
+    assert "not unique" in " ".join(found["notes"])
+    none = pigou.solve(
+        parallel_links(roads, pricing={"scheme": "min_revenue", "links": [2]})
+    ).summary
+    assert (none["status"], "there are others" in none["message"]) == ("not_converged", True)
 
 
 def test_no_tolls_for_a_local_optimum_is_no_proof():

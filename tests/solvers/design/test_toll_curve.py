@@ -217,3 +217,11 @@ def test_edits_that_no_curve_meets_are_named(formulation):
     model.toll[1].setub(2)
     summary = pigou.solve(model).summary
     assert (summary["status"], summary["conflicts"]) == ("infeasible", ["floor", "toll[1]"])
+
+
+@pytest.mark.parametrize(("most", "status"), [(0, "infeasible"), (20_000, "not_converged")])
+def test_a_deviation_that_only_the_models_costs_rule_out_is_not_infeasible(most, status):
+    """The model's least is 35,056, though no toll at all misses by 12,301."""
+    model = pigou.build(pigou.example("hangzhou", overrides={"pricing": BY_LENGTH}))
+    model.near = pyo.Constraint(expr=model.shortfall <= most)
+    assert pigou.solve(model).summary["status"] == status

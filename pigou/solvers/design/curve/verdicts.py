@@ -11,7 +11,9 @@ from pigou.solvers.backends.complementarity import (
     solve_with_penalties,
     without_conditions,
 )
-from pigou.solvers.backends.values import amended, assign, restore, snapshot
+from pigou.solvers.backends.infeasibility import proves_infeasible
+from pigou.solvers.backends.program import Program
+from pigou.solvers.backends.values import amended, assign, restore, snapshot, without
 from pigou.solvers.design.back_end import (
     SEARCH_SHARE,
     call_back_end,
@@ -49,12 +51,35 @@ def find_curve(work: CurveWorkspace, edits: Edits, solver: Solver, run: Run) -> 
     return _decide(work, edits, solver, run)
 
 
+def no_inexact_curve(work: CurveWorkspace, run: Run) -> bool:
+    """Whether the edits also rule out every curve that misses the optimum.
+
+    Costs under such a curve are not the model's, so of its rows only `rising` may count.
+    """
+    own, model = work.own, work.model
+    rows = [own[name] for name in work.derived if own[name].ctype is pyo.Constraint]
+    held = [own["trip_cost"][key] for key in model.elastic_markets if "trip_cost" in own]
+    misses = own["deviation"] + sum(own["unserved"].values()) >= work.eligible.flow_tolerance / 2
+    try:
+        for each in held:
+            each.unfix()
+        with (
+            without_conditions(model),
+            without(each for each in rows if each is not own.get("rising")),
+            amended(model, constraints=[misses]),
+        ):
+            return proves_infeasible(Program(model), run)
+    finally:
+        for each in held:
+            each.fix()
+
+
 def _exact(work: CurveWorkspace) -> Any:
     """For a while, ask for the least revenue at an optimum, which leaves few paths to choose."""
     model, eligible = work.model, work.eligible
     wasteful = [work.paths[at] for at in np.flatnonzero(~eligible.optimal)]
     closed = [(model.path_flow[key], 0.0) for key in wasteful if key in model.paths]
-    if model.component("unused") is not None:
+    if "unused" in work.own:
         closed += [(model.unused[key], 1.0) for key in wasteful if key in model.charged_paths]
     # Fixing a variable would override the bounds that the user gave it.
     closed = [
@@ -159,7 +184,7 @@ def _polish(work: CurveWorkspace, miss: Any, solver: Solver, run: Run) -> bool:
         for key in model.charged_paths
     }
     fixed = [(model.path_flow[key], 0.0) for key in used if not used[key]]
-    if model.component("unused") is not None:
+    if "unused" in work.own:
         fixed += [(model.unused[key], float(not used[key])) for key in used]
     # Once the paths are chosen, flows and tolls no longer depend on each other.
     aim = miss / eligible.trips.mean() + sum(model.toll.values()) / mean_cost
