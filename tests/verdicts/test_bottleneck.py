@@ -136,6 +136,14 @@ def test_a_solver_stopped_anywhere(seed, record_property):
     check_unedited(scenario, problem, result)
 
 
+@pytest.mark.parametrize("seed", [59, 129])
+def test_a_stretch_that_closes_on_a_change_in_toll(seed):
+    scenario = random_scenario(np.random.default_rng([1, seed]), "steps")
+    result = solve(pigou.load(scenario))
+    assert result.summary["status"] == "converged"
+    confirm(scenario, result)
+
+
 @pytest.mark.parametrize("seed", seeds(7))
 def test_feasible_edits(seed, record_property):
     random = np.random.default_rng([2, seed])

@@ -110,7 +110,8 @@ class SlotAuction:
             cost = cost + problem.worth * step[size:]
             if np.abs(step).max() < 1e-14:
                 break
-        used = owner[1:-1] != NOBODY
+        # Both ends of a stretch may have come to rest on the same change in toll.
+        used = (owner[1:-1] != NOBODY) & (np.diff(times) != 0)
         start, end, group = times[:-1][used], times[1:][used], owner[1:-1][used]
         return Slots(problem, start, end, group, cost, bids.cap, bids.timetable)
 
