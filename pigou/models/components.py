@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import native_numeric_types
@@ -11,7 +12,6 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
 from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
 from pyomo.core.base.param import IndexedParam
-from pyomo.core.expr import identify_variables
 
 from pigou.data.errors import EditError
 
@@ -139,17 +139,30 @@ class Parameter(IndexedParam):
         self.instead = instead
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        self.refuse_variable(index, value)
+        if value.__class__ is not float:
+            self.refuse_variable(index, value)
         super().__setitem__(index, value)
 
     def refuse_variable(self, index: Any, value: Any) -> None:
-        if getattr(value, "is_potentially_variable", bool)() and any(
-            True for _ in identify_variables(value)
-        ):
+        if variables_in(value):
             raise EditError(
                 f"'{self.name}' is a parameter, so at {index!r} it cannot hold the variable "
                 f"in '{value}'; {self.instead}"
             )
+
+
+def variables_in(expression: Any) -> Any:
+    """Pyomo's own search cannot be called while it runs, and it may be what asks for a rule."""
+    found, waiting, seen = ComponentSet(), [expression], set()
+    while waiting:
+        node = waiting.pop()
+        if id(node) not in seen and getattr(node, "is_potentially_variable", bool)():
+            seen.add(id(node))
+            if node.is_variable_type():
+                found.add(node)
+            else:
+                waiting += node.args
+    return found
 
 
 def as_built(component: Any) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.components import BuiltIn, Parameter, as_built, offer
-from pigou.models.network.integrals import integral, own_markets, substituted, variables_in
+from pigou.models.components import BuiltIn, Parameter, as_built, offer, variables_in
+from pigou.models.network.integrals import integral, own_markets, substituted
 from pigou.models.network.keys import Keys, by_key, class_of
 
 DemandForm = Literal["variable", "excess"]

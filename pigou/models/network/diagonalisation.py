@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pigou.data.arrays import Floats, Mask
+from pigou.data.arrays import Floats, Mask, ratio
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.rewritten import class_mix
 from pigou.models.components import BuiltIn, offer
@@ -111,7 +111,7 @@ def freeze(
     added = problem.link_flow(class_flow) - problem.network.preload
     room = problem.most_flow - problem.network.preload
     if (beyond := added > room).any():
-        class_flow = class_flow * np.where(beyond, WELL_SHORT * room / np.maximum(added, room), 1)
+        class_flow = class_flow * np.where(beyond, WELL_SHORT * ratio(room, added), 1)
     _store(m.frozen_link_flow, keys.links, problem.link_flow(class_flow))
     _store(m.frozen_flow, keys.class_links, class_flow)
     if problem.own_times.any():

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentSet
-from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr import replace_expressions
 
-from pigou.models.components import made, rewritten
+from pigou.models.components import made, rewritten, variables_in
 from pigou.models.network.keys import classes_on
 
 
@@ -27,10 +27,6 @@ def integral(function: Callable[[Any], Any], start: Any, stop: Any, points: int 
 def substituted(expression: Any, changes: dict[int, Any]) -> Any:
     """With other expressions in place of some variables, which are given by their ids."""
     return replace_expressions(expression, changes, remove_named_expressions=True)
-
-
-def variables_in(expression: Any) -> Any:
-    return ComponentSet(identify_variables(expression))
 
 
 def times_interact(m: Any) -> bool:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pigou.data.arrays import places
 from pigou.data.network.own_delay import OwnDelay
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.components import derive, offer, rewritten
+from pigou.models.components import derive, offer, rewritten, variables_in
 from pigou.models.network import diagonalisation
 from pigou.models.network.demand import (
     COMPONENTS,
@@ -16,7 +16,7 @@ from pigou.models.network.demand import (
     cross_benefit,
     forgone_benefit,
 )
-from pigou.models.network.integrals import integral, substituted, variables_in
+from pigou.models.network.integrals import integral, substituted
 from pigou.models.network.keys import Keys, class_of, classes_on, link_of
 
 SOURCES = ("link_time", "inverse_demand")

@@ -8,8 +8,7 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pigou.data.network.emissions import SmoothRate
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.units import KILOMETRES
-from pigou.models.components import derive, made, offer
-from pigou.models.network.integrals import variables_in
+from pigou.models.components import derive, made, offer, variables_in
 from pigou.models.network.keys import class_of, classes_on
 
 SOURCES = ("link_time",)

@@ -27,6 +27,10 @@ class Measures:
         self.time = problem.link_time(self.vehicles)
         self.toll = problem.fixed_toll + problem.marginal_toll(self.vehicles)
 
+    @property
+    def is_unrouted(self) -> bool:
+        return self._routing is None and bool(np.isfinite(self.vehicles).all())
+
     @cached_property
     def cost(self) -> Floats:
         return self.problem.link_cost(self.vehicles)

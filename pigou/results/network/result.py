@@ -73,7 +73,9 @@ class NetworkResult(Result):
             **self._verdict(
                 sum(answer.residuals.values()) if answer.residuals else certificate.gap,
                 feasible=answer.flows is not None,
-                stopped=answer.stopped or (UNROUTED if unrouted else None),
+                stopped=answer.stopped
+                or _beyond_limits(measures)
+                or (UNROUTED if unrouted else None),
                 unproven=answer.unproven or unrouted,
                 certified=answer.certified,
                 conflicts=answer.conflicts,
@@ -191,6 +193,18 @@ class NetworkResult(Result):
         return self.flows
 
 
+def _beyond_limits(measures: Measures) -> str | None:
+    problem = measures.problem
+    if not np.isfinite(measures.vehicles).all():
+        return None
+    links = problem.network.link_ids[problem.out_of_range(measures.vehicles).any(axis=0)]
+    return (
+        f"link {links[0]} has a flow at or beyond its time's pole, or where that is undefined"
+        if len(links)
+        else None
+    )
+
+
 def _cautions(measures: Measures) -> Iterator[str]:
     problem, attribute_toll = measures.problem, measures.problem.attribute_toll
     if problem.toll_program == "nonconvex":
@@ -204,6 +218,11 @@ def _cautions(measures: Measures) -> Iterator[str]:
         yield (
             f"warning: on link {links[0]}{others} the time falls as the link's own flow rises, "
             "so there may be other equilibria"
+        )
+    if measures.is_unrouted:
+        yield (
+            "the solver keeps no paths, so skims and the od table follow each OD pair's cheapest "
+            "path, and need not add up to the link totals"
         )
     if problem.demand.boundless.any():
         yield (

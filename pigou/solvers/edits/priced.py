@@ -16,6 +16,7 @@ from pigou.solvers.backends.program import bounds
 from pigou.solvers.backends.values import assign
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.edits.side_constraints import Decisions, SideConstraints
+from pigou.solvers.edits.standing import loosened
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,14 @@ class PricedEdits:
     def duals(self, decisions: Decisions) -> Floats:
         return -self.side.unit * decisions.multipliers[1 : len(self.items) + 1] + 0.0
 
+    def with_integers_held(self) -> "PricedEdits":
+        """At their present values, since they have no slope to price."""
+        least, most = self.side.own_lower.copy(), self.side.own_upper.copy()
+        for at, variable in enumerate(self.own):
+            if not (isinstance(variable, Subtotal) or variable.is_continuous()):
+                least[at] = most[at] = variable.value or 0
+        return replace(self, side=replace(self.side, own_lower=least, own_upper=most))
+
     def load(self, decisions: Decisions) -> None:
         for variable, value in zip(self.own, decisions.own.tolist(), strict=True):
             if not isinstance(variable, Subtotal):
@@ -52,8 +61,8 @@ def read_edits(
     edits: Edits, problem: NetworkProblem, keys: Keys, whole: bool = False
 ) -> PricedEdits | str:
     """Or, in words, the first edit that has no price. With `whole`, integers are taken as given."""
-    if edits.structural:
-        return edits.structural
+    if reason := edits.structural or loosened(edits.baseline.model.pigou, edits):
+        return reason
     for source in (problem.rewritten_times, problem.demand.rewritten):
         if decision := getattr(source, "decision", None):
             return f"the variable '{decision}' in a rewritten time or demand curve"
@@ -96,11 +105,7 @@ def read_edits(
 
     _scale_objective(functions, factor or 1.0, slice(len(flows), len(flows) + len(terms)))
     lower, upper = _row_bounds(edits, len(functions.subtotals))
-    least, most = bounds(own)
-    for at, variable in enumerate(own):
-        if not (isinstance(variable, Subtotal) or variable.is_continuous()):
-            least[at] = most[at] = variable.value or 0
-    side = SideConstraints(problem, functions, lower, upper, least, most, markets, by_excess)
+    side = SideConstraints(problem, functions, lower, upper, *bounds(own), markets, by_excess)
     side = replace(side, keeps_potential=bool(factor), unit=sense * (factor or 1.0))
     return PricedEdits(side, items, own, edits.objective_changed)
 

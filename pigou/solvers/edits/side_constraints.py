@@ -16,8 +16,8 @@ from pigou.data.network.flows import ShadowPrices
 from pigou.data.network.problem import NetworkProblem
 from pigou.solvers.backends.functions import Functions
 
-# Slopes are taken this far inside a bound, where they may be infinite.
-INSIDE = 1e-30
+# Slopes are taken this share of a variable's size inside its bound, where they may be infinite.
+INSIDE = 1e-13
 # A nonlinear row's slopes count for no more than this many times its value.
 STEEPEST = 100
 # Of sums within sums.
@@ -124,18 +124,15 @@ class SideConstraints:
         x = x.copy()
         if functions.terms:
             x[links] = np.minimum(x[links], problem.most_flow.ravel())
-        inside = np.clip(x, self.box[0] + INSIDE, self.box[1])
-        jacobian = functions.jacobian(inside)
         size = np.abs(x)
         for part in (slice(flows), links, slice(links.stop, links.stop + len(self.markets))):
             used = size[part][size[part] > 0]
             size[part] = np.maximum(size[part], used.mean() if len(used) else self._typical_trips)
-        value = functions.values(x)
-        value = (
-            np.where(np.isfinite(value), value, functions.values(inside))
-            if np.isnan(value).any()
-            else value
-        )
+        least, most = self.box
+        inside = np.clip(x, least + INSIDE * np.where(size > 0, size, 1), most)
+        jacobian, value = functions.jacobian(inside), functions.values(x)
+        if not np.isfinite(value).all():
+            value = np.where(np.isfinite(value), value, functions.values(inside))
         stakes = abs(jacobian) @ size
         ends = np.where(np.isfinite([self.lower, self.upper]), [self.lower, self.upper], np.inf)
         nearest = np.nan_to_num(np.abs(ends - functions.constant).min(axis=0), posinf=0)

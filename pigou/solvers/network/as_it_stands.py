@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,15 +15,17 @@ from pigou.results.network.result import Answer
 from pigou.results.result import EQUILIBRIUM, OPTIMALITY
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.backends.checks import call, check_integers, unproven_infeasible
+from pigou.solvers.backends.complementarity import conditions, solve_with_penalties
 from pigou.solvers.backends.functions import Functions
 from pigou.solvers.backends.infeasibility import proves_infeasible
 from pigou.solvers.backends.program import Program
-from pigou.solvers.backends.residuals import Residuals, residuals
+from pigou.solvers.backends.residuals import Residuals
 from pigou.solvers.backends.values import active_objective, values
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.edits.conflicts import model_conflicts
 from pigou.solvers.edits.priced import PricedEdits, read_edits
 from pigou.solvers.edits.read_problem import read_problem
+from pigou.solvers.edits.standing import PENALTIES, loading, model_residuals
 from pigou.solvers.network import verdicts
 from pigou.solvers.network.column_generation import (
     PATIENCE,
@@ -72,6 +75,7 @@ def solve_as_it_stands(
         run.note(
             f"{because} was solved as it stands. The certificate shows a local optimum of that "
             "model, and not that the flows are an equilibrium"
+            + (", nor that more paths would not do better" if not work.is_complete else "")
         )
         answer = replace(
             answer, residuals={"violation": found.violation, "stationarity": found.stationarity}
@@ -85,7 +89,7 @@ def _rounds(work: Workspace, grows: bool, solver: Solver, run: Run) -> tuple[str
     model, aim = work.model, run
     fixed_point = FixedPoint(work) if is_frozen(work.problem) else None
     while True:
-        outcome, loaded = call(solver, model, aim)
+        outcome, loaded = _call(solver, model, aim)
         if not loaded:
             run.record(np.inf)
             return _without_solution(work, outcome, solver, run), Residuals(np.inf, np.inf)
@@ -95,8 +99,7 @@ def _rounds(work: Workspace, grows: bool, solver: Solver, run: Run) -> tuple[str
             work.freeze(flows)
         choice = _prices(work, flows) if grows else None
         added = isinstance(work, PathWorkspace) and choice and add_best_paths(work, choice, run.gap)
-        program = Program(model)
-        found = residuals(program, run.gap, max(run.seconds_left, 0.5))
+        program, found = Program(model), model_residuals(model, run, run.gap)
         run.record(found.gap)
         if found.gap <= run.gap:
             # No residual shows that a search among integers was finished.
@@ -120,6 +123,16 @@ def _rounds(work: Workspace, grows: bool, solver: Solver, run: Run) -> tuple[str
             aim = run.inner("sharper", run.gap / 100, options=run.options)
 
 
+def _call(solver: Solver, model: Any, run: Run) -> tuple[str, bool]:
+    if not conditions(model):
+        return call(solver, model, run)
+    scale = abs(pyo.value(active_objective(model), exception=False) or 100) / 100
+    said = solve_with_penalties(
+        model, loading(solver), run, PENALTIES, run.gap * scale, scale, warm=False
+    )
+    return said, said == SOLVED
+
+
 def _without_solution(work: Workspace, outcome: str, solver: Solver, run: Run) -> str:
     if outcome != INFEASIBLE:
         return outcome
@@ -138,18 +151,7 @@ def _read(
     work: Workspace, edits: Edits, relaxation: Relaxation | None, has_prices: bool, run: Run
 ) -> Answer:
     if relaxation:
-        again = (
-            read_edits(edits, work.problem, work.keys, whole=True)
-            if edits.integers
-            else relaxation.priced
-        )
-        assert isinstance(again, PricedEdits)
-        relaxation.priced = replace(
-            again,
-            side=replace(
-                again.side, lower=relaxation.priced.side.lower, upper=relaxation.priced.side.upper
-            ),
-        )
+        relaxation.priced = relaxation.priced.with_integers_held()
     solved, work.problem = work.problem, _with_model_flows(work)
     try:
         answer = (
@@ -181,10 +183,10 @@ def _as_solved(work: Workspace) -> NetworkProblem:
 def _with_model_flows(work: Workspace) -> NetworkProblem:
     """Where a replaced balance adds flow to a link, the tables show that as preload."""
     problem, model = work.problem, work.model
-    link_flow = values(model.link_flow[key] for key in work.keys.links.values())
-    extra = link_flow.reshape(problem.shape[1:]) - problem.link_flow(work.read_flows().class_flow)
     if "link_balance" not in work.baseline.changes(model):
         return problem
+    link_flow = values(model.link_flow[key] for key in work.keys.links.values())
+    extra = link_flow.reshape(problem.shape[1:]) - problem.link_flow(work.read_flows().class_flow)
     network = replace(problem.network, preload=problem.network.preload + extra)
     return replace(problem, network=network, scenario=None)
 

@@ -92,6 +92,8 @@ def keep(
     duals()
     if isinstance(work, PathWorkspace) and not work.has_paths:
         work.pending = duals
+        if work.is_complete:
+            model.make("class_balance")
     return answer
 
 

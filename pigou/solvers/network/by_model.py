@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 from pigou.data.errors import EditError
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
+from pigou.models.components import made
+from pigou.results.network.measures import Measures
 from pigou.results.network.result import Answer
 from pigou.solvers.edits.priced import PricedEdits
 from pigou.solvers.network import column_generation
@@ -25,6 +27,7 @@ from pigou.solvers.run import Run, Solver
 COLD_START_MARKETS = 1000
 # A round of the back end costs far more than finding its paths this well.
 FIRST_GAP = 1e-8
+ROUNDING_NOTED = 1e-6
 
 
 def new_model(problem: NetworkProblem, formulation: str, run: Run) -> Any:
@@ -57,6 +60,27 @@ def needs_back_end(work: Workspace) -> list[tuple[str, str]]:
 
 
 def solve_model(
+    work: Workspace,
+    solver: Solver,
+    run: Run,
+    by_algorithm: Callable[[NetworkProblem, Solver, Run], Answer],
+) -> Answer:
+    answer = _solve(work, solver, run, by_algorithm)
+    # Only the members that an edit has used have been written out.
+    emissions = made(work.model, "emissions")
+    for pollutant in getattr(emissions, "made_from", ()) if answer.flows else ():
+        assert answer.flows is not None
+        exact = float(Measures(answer.problem, answer.flows).emissions[pollutant].sum())
+        rounded = pyo.value(emissions[pollutant], exception=False)
+        if rounded is not None and abs(rounded - exact) > ROUNDING_NOTED * exact:
+            run.note(
+                f"the model's emission rates have rounded corners, so its {pollutant} is "
+                f"{rounded:,.0f} g where the result's is {exact:,.0f} g"
+            )
+    return answer
+
+
+def _solve(
     work: Workspace,
     solver: Solver,
     run: Run,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.mpec import Complementarity
 
 from pigou.data.arrays import Floats, places
 from pigou.data.errors import EditError
@@ -19,6 +20,7 @@ from pigou.solvers.edits.read_problem import read_problem
 
 # What a result is read from.
 NEEDED = ("link_flow", "class_flow", "link_time")
+TAKEN = (*INERT, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, Complementarity)
 FROZEN = (
     *diagonalisation.LINK_DATA,
     *diagonalisation.CLASS_LINK_DATA,
@@ -59,7 +61,7 @@ class Workspace(Attachment):
                 raise EditError(f"'{name}' was removed, and no result can be read without it")
         edits = super().edits()
         for each in self.baseline.added() if edits.structural else ():
-            if each.ctype not in (*INERT, pyo.Constraint, pyo.Objective, pyo.SOSConstraint):
+            if each.ctype not in TAKEN:
                 raise EditError(
                     f"'{each.name}' is a {each.ctype.__name__}, which no back end takes; "
                     "turn it into plain constraints first, with Pyomo's TransformationFactory"

@@ -20,11 +20,13 @@ STIFFNESS, SOFTEST, STIFFEST = 40.0, 0.3, 1e6
 LAGGING, UP, DOWN = 10.0, 2.0, 0.8
 # The paths in hand may be unable to meet a row, so its price grows only so much between searches.
 GROWTH = 4.0
-# At a surcharge of this many trips' cost, ask whether the rows can be met at all.
-SUSPICIOUS = 10.0
+# At a surcharge of this many trips' cost, ask whether the rows can be met at all. At the
+# second, time is lost in the rounding of prices.
+SUSPICIOUS, HOPELESS = 10.0, 1e9
 # A price or a level may move this many times as far as it lately did, which fades at this rate.
 REACH, CALM = 5.0, 0.5
 MANY_ROWS = 100
+SOME_FLOW = 0.1
 OWN_PASSES = 4
 
 
@@ -111,7 +113,7 @@ class Multipliers:
         rows, held = self.rows, self._held()
         if (np.abs(rows["price"]) * self.surcharge)[held].max(initial=0) > self.suspicious:
             self.suspicious *= GROWTH**4
-            if self.impossible(flows(), np.append(False, held)):
+            if self.suspicious > HOPELESS or self.impossible(flows(), np.append(False, held)):
                 return False
         limit = np.maximum(GROWTH * np.abs(rows["price"]), self.first_limit)
         rows["least"], rows["most"] = -limit, limit
@@ -149,6 +151,8 @@ class Multipliers:
 
     def _begin(self, class_flow: Floats, trips: Floats) -> None:
         side, problem, rows = self.side, self.problem, self.rows
+        # Scales are taken with some flow everywhere, since a slope at none says little.
+        class_flow = np.maximum(class_flow, SOME_FLOW * class_flow.mean())
         start = side.settled(class_flow, trips, self.start._replace(own=self.own))
         self.own = start.own
         self.tangent = side.tangent(side.point(class_flow, trips, self.own))
@@ -194,7 +198,7 @@ class Multipliers:
         self.class_flow, former = np.maximum(class_flow, 0), self.tangent
         self.tangent = side.tangent(side.point(self.class_flow, trips, self.own))
         columns["moved"] = self.shared["moved"] = 0
-        rows["level"] = np.nan_to_num(self.tangent.value[1:])
+        rows["level"] = np.nan_to_num(self.tangent.value[1:], posinf=1e30, neginf=-1e30)
         reprice(rows)
         if searching:
             now = np.array([rows["price"], rows["level"]])
