@@ -9,11 +9,10 @@ from pyomo.mpec import Complementarity, complements
 
 from pigou.data.arrays import places
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.components import BuiltIn, Model, derive
+from pigou.models.components import BuiltIn, Model, derive, variables_in
 from pigou.models.design.charges import add_node_costs, cost_to, index, rise
 from pigou.models.network import quantities
 from pigou.models.network.demand import DemandForm, add_demand, benefits
-from pigou.models.network.integrals import variables_in
 from pigou.models.network.keys import Keys, class_of, classes_on, link_of
 from pigou.models.network.link_based import add_origin_flows, origins
 from pigou.models.network.links import add_links

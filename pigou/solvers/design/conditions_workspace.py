@@ -11,11 +11,10 @@ from pigou.data.arrays import Floats, places
 from pigou.data.errors import EditError
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.components import made
+from pigou.models.components import made, variables_in
 from pigou.models.design import conditions
 from pigou.models.design.charges import node_key
 from pigou.models.network.demand import DemandForm
-from pigou.models.network.integrals import variables_in
 from pigou.models.network.keys import Keys
 from pigou.routing.markets import layer_costs
 from pigou.routing.shortest_paths import Router
@@ -54,8 +53,6 @@ class ConditionsWorkspace(LinkWorkspace):
         for name in (*NEEDED, "link_toll"):
             if made(self.model, name) is None:
                 raise EditError(f"'{name}' was removed, and no result can be read without it")
-        # Written out now, since Pyomo's search for variables cannot start a second one.
-        _ = self.baseline.components["welfare"].args
         # The whole model goes to the back end, so no edit needs a price.
         edits = self.baseline.edits(self.model)
         if made(self.model, "link_toll") is not self.baseline.components["link_toll"]:

@@ -13,7 +13,7 @@ from pyomo.core.expr import SumExpression
 
 from pigou.data.errors import EditError
 from pigou.data.network.flows import Flows
-from pigou.models.network.integrals import variables_in
+from pigou.models.components import variables_in
 from pigou.solvers.backends.checks import TOLERANCE, checked
 from pigou.solvers.backends.complementarity import (
     claims_infeasible,
