@@ -151,9 +151,9 @@ def solve(
             )
         model.pigou.edits()
         problem = model.pigou.read_parameters()
+    spent = time.perf_counter() - began  # loading the family's code does not count
     family, notes = family_of((problem if model is None else model.pigou).task), list(problem.notes)
     options = {name: _plain(value) for name, value in (options or {}).items()}
-    spent = time.perf_counter() - began
 
     def attempt(name: str) -> Result:
         nonlocal spent
@@ -193,7 +193,10 @@ def _first_that_succeeds(
 ) -> Result:
     """If none does, the result with the least gap; if all refuse, the first refusal."""
     results, refusals, first = [], [], len(notes)
+    before = model.pigou.save() if model is not None and len(choices) > 1 else None
     for name, reason in choices:
+        if results and before is not None:
+            model.pigou.restore(before)  # a failed solve is a poor start
         notes.append(f"auto chose {name}: {reason}")
         try:
             result = attempt(name)

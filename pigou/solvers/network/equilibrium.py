@@ -109,4 +109,5 @@ def _well_formed(problem: NetworkProblem, flows: Any, name: str) -> Flows:
     ):
         raise SolverError(f"{name} returned paths that are not of this problem")
     class_flow, trips = (np.array(each, dtype=float) for each in (flows.class_flow, flows.trips))
+    class_flow[np.isinf(class_flow)] = trips[np.isinf(trips)] = np.nan
     return Flows(class_flow, trips, flows.paths)

@@ -50,7 +50,7 @@ def gradient_projection(
             run.record(gaps.total)
             if gaps.total <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):
                 return flows()
-            if edits and not edits.widen(flows):
+            if edits and not edits.widen(flows, gaps):
                 return flows()
             balancer.balance(paths, choice, least + shadow.trip if shadow else least, gaps, run)
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats, Mask, ratio
 from pigou.data.network.flows import Flows, ShadowPrices
+from pigou.results.network.gap import Gaps
 from pigou.solvers.edits.side_constraints import Decisions, SideConstraints, Tangent
 from pigou.solvers.paths.curvature import Curvature
 from pigou.solvers.paths.moves import Move
@@ -26,6 +27,7 @@ SUSPICIOUS, HOPELESS = 10.0, 1e9
 # A price or a level may move this many times as far as it lately did, which fades at this rate.
 REACH, CALM = 5.0, 0.5
 MANY_ROWS = 100
+ROUGH, MOST_WAITS = 0.03, 8
 SOME_FLOW = 0.1
 OWN_PASSES = 4
 
@@ -62,6 +64,8 @@ class Multipliers:
         # The objective that a unit of time stands for, where the potential does not set one.
         self.unit = 1.0
         self.suspicious, self.searches, self.rounds = SUSPICIOUS, 0, 0
+        self.softest, self.last_gap = SOFTEST, np.inf
+        self.waiting = bool(side.functions.nonlinear[1:].any()) and side.keeps_potential
         self.last_miss = np.zeros(len(rows))
         # Of each row's price and level: as they were at the last search, and how far they moved.
         self.searched_at, self.unrest = np.zeros((2, 2, len(rows)))
@@ -94,6 +98,10 @@ class Multipliers:
         """Before each search: linearise the edits, and say what they add to the costs."""
         if not self.searches:
             self._begin(class_flow, trips)
+        elif self.side.functions.nonlinear[1:].any():
+            stiffer = self.rows["weight"] / self.first_weight
+            self._scale_rows(class_flow, trips)
+            self.rows["weight"] *= stiffer
         self.searches, self.rounds = self.searches + 1, 0
         self._linearise(class_flow, trips, searching=True)
         shadow = self.side.shadow(class_flow, trips, self.decisions, self.tangent)
@@ -108,9 +116,16 @@ class Multipliers:
             added=shadow.added / self.unit,
         )
 
-    def widen(self, flows: Callable[[], Flows]) -> bool:
+    def widen(self, flows: Callable[[], Flows], gaps: Gaps) -> bool:
         """Let the prices grow for another search. Returns False if the rows cannot be met."""
-        rows, held = self.rows, self._held()
+        rows, held, off = self.rows, self._held(), gaps.route + gaps.demand
+        if off > max(self.last_gap / 2, LAGGING * gaps.edit):
+            self.softest /= 2
+        self.last_gap = off
+        # The first jams are no place to linearise: they may lie in another valley of a curved row.
+        self.waiting &= off > ROUGH and self.searches <= MOST_WAITS
+        if self.waiting:
+            return True
         if (np.abs(rows["price"]) * self.surcharge)[held].max(initial=0) > self.suspicious:
             self.suspicious *= GROWTH**4
             if self.suspicious > HOPELESS or self.impossible(flows(), np.append(False, held)):
@@ -131,7 +146,9 @@ class Multipliers:
         lagging = slow & (turn > 0) & (off > LAGGING * excess)
         eager = (rows["price"] != 0) & ((slow & (turn < 0)) | (off.max(initial=0) < excess))
         weight = rows["weight"] * np.select([lagging, eager], [UP, DOWN], 1)
-        rows["weight"] = np.clip(weight, SOFTEST * self.first_weight, STIFFEST * self.first_weight)
+        rows["weight"] = np.clip(
+            weight, self.softest * self.first_weight, STIFFEST * self.first_weight
+        )
         rows["multiplier"], self.last_miss = rows["price"], miss
         reprice(rows)
         self.step_own()
@@ -151,8 +168,6 @@ class Multipliers:
 
     def _begin(self, class_flow: Floats, trips: Floats) -> None:
         side, problem, rows = self.side, self.problem, self.rows
-        # Scales are taken with some flow everywhere, since a slope at none says little.
-        class_flow = np.maximum(class_flow, SOME_FLOW * class_flow.mean())
         start = side.settled(class_flow, trips, self.start._replace(own=self.own))
         self.own = start.own
         self.tangent = side.tangent(side.point(class_flow, trips, self.own))
@@ -163,14 +178,18 @@ class Multipliers:
             self.unit = float(objective / borne) if objective and borne else 1.0
         self._scale_rows(class_flow, trips)
         # The first search sees the prices of the last solve, and no others.
-        rows["multiplier"] = np.nan_to_num(start.multipliers[1:]) / self.unit
+        last = np.nan_to_num(start.multipliers[1:]) / self.unit
+        rows["multiplier"] = last * (np.abs(last) * self.surcharge < SUSPICIOUS * GROWTH**4)
         limit = np.maximum(np.abs(rows["multiplier"]), 1e-6 * self.first_limit)
         rows["least"], rows["most"] = -limit, limit
         self.searched_at[0] = rows["multiplier"]
 
     def _scale_rows(self, class_flow: Floats, trips: Floats) -> None:
         """By how readily their flows answer to a price: a link gives about flow / time."""
-        side, problem, size = self.side, self.problem, self.tangent.size
+        side, problem = self.side, self.problem
+        # With some flow everywhere, since a slope at none says little.
+        class_flow = np.maximum(class_flow, SOME_FLOW * class_flow.mean())
+        _, _, jacobian, size, stakes = side.tangent(side.point(class_flow, trips, self.own))
         cost, pce = problem.link_cost(np.zeros(problem.shape)), problem.pce[:, None, None]
         total, made = float(np.sum(pce * class_flow * cost)) or 1.0, trips.sum() or 1.0
         on_links = np.maximum(cost, total / (class_flow.sum() or 1))
@@ -180,8 +199,8 @@ class Multipliers:
         size = np.append(by_class, size[end : end + len(side.markets)])
         gives = size / (time * side.weight[: self.first_own])
 
-        rises = abs(self.rises[1:, : self.first_own])
-        stakes = np.where(self.tangent.stakes[1:] > 0, self.tangent.stakes[1:], 1)
+        rises = abs(_finite(jacobian @ side.by_vehicle)[1:, : self.first_own])
+        stakes = np.where(stakes[1:] > 0, stakes[1:], 1)
         give = rises.power(2) @ gives
         # A row without flows is scaled by the whole objective.
         self.first_weight = np.where(give > 0, ratio(STIFFNESS, give), total / stakes**2)

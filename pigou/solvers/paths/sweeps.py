@@ -172,7 +172,8 @@ def adjust_trips(
         surplus = math.log(potential / trips) / decay - cost
         off = abs(potential * math.exp(-decay * cost) - trips)
         new = trips * math.exp(surplus / ((slope + other_slope) * trips + 1 / decay))
-        new = max(min(new, potential), LEAST_SHARE * potential)
+        most = potential if cost >= 0 else max(potential, 2 * trips)  # a floor may pay drivers
+        new = max(min(new, most), LEAST_SHARE * potential)
     else:
         surplus, own = -cost, 0.0
         for term in range(markets.first_term[market], markets.first_term[market + 1]):

@@ -200,7 +200,7 @@ def test_a_cap_on_emissions():
     assert limit < 0.999 * pyo.value(free.emissions["CO2"])
 
     def make():
-        model = pigou.build(problem)
+        model = free.clone()
         model.cap = pyo.Constraint(expr=model.emissions["CO2"] <= limit)
         return model
 
