@@ -12,7 +12,7 @@ import pandas as pd
 
 import pigou
 from benchmarks.networks import CHICAGO, ELASTIC, FIVE, file, gravity, network
-from benchmarks.scale import cities, editing, million
+from benchmarks.scale import cities, million
 
 UNIFORM = {"distribution": "uniform", "low": 6, "high": 30}
 MARGINAL = {"classes.car.value_of_time": 18, "pricing.scheme": "marginal"}
@@ -178,7 +178,6 @@ SUITES = {
         bottleneck,
         link_tolls,
         reading,
-        editing,
         cities,
         million,
     )

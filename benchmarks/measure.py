@@ -1,7 +1,6 @@
 """Measures one case."""
 
 import resource
-import time
 
 import pigou
 from benchmarks.cases import SUITES
@@ -15,9 +14,8 @@ def measure(suite: str, number: int) -> list[str]:
     name, make, settings = list(SUITES[suite]())[number]
     if settings is None:
         return [name, "", "", f"{make():.2f}", "", ""]
-    began = time.perf_counter()
     problem = make()
-    if suite not in ("editing", "cities", "million"):
+    if suite not in ("cities", "million"):
         # In a quick case, importing the libraries would take longer than solving.
         pigou.solve(problem, **settings | {"time_limit": 0.05, "progress": False})
     result = pigou.solve(problem, progress=False, **settings)
@@ -29,9 +27,6 @@ def measure(suite: str, number: int) -> list[str]:
             extras += [f"{gap:.0e} at {seconds.min():.2f} s"] * bool(len(seconds))
     if suite == "corridor":
         extras.append(f"residual {summary['certificate']['demand_residual']:.0e}")
-    if suite == "editing":
-        binding = sum(abs(problem.dual[cap]) > 1e-3 for cap in problem.cap.values())
-        extras.append(f"{binding} bind, {time.perf_counter() - began:.0f} s with load and build")
     if suite in ("cities", "million"):
         seconds = summary["solve_seconds"] / len(history)
         extras.append(f"{len(history)} iterations of {seconds:.3g} s")

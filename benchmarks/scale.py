@@ -1,31 +1,10 @@
-"""The largest cases: an edited model of a city, a million OD pairs, and cities that grow."""
+"""The largest cases: a million OD pairs, and cities that grow."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import pigou
-from benchmarks.networks import CHICAGO, ELASTIC, network, philadelphia
-
-
-def capped_chicago():
-    """Caps, at 80% of their flow, on the ten busiest roads that share no node."""
-    import pyomo.environ as pyo
-
-    problem = network(CHICAGO)
-    links = pigou.solve(problem, progress=False).links
-    caps, taken = {}, set()
-    for link in links[links["time"] > 0].sort_values("flow", ascending=False).itertuples():
-        if len(caps) < 10 and not taken & {link.from_node, link.to_node}:
-            caps[link.link_id] = 0.8 * link.flow
-            taken |= {link.from_node, link.to_node}
-    model = pigou.build(problem)
-    model.cap = pyo.Constraint(list(caps), rule=lambda m, link: m.link_flow[link] <= caps[link])
-    return model
-
-
-def editing() -> Iterator:
-    settings = {"solver": "ipopt", "gap": 1e-8}
-    yield f"{CHICAGO}, ten link caps", capped_chicago, settings
+from benchmarks.networks import ELASTIC, philadelphia
 
 
 def million() -> Iterator:

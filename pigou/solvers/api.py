@@ -192,7 +192,8 @@ def _first_that_succeeds(
     choices: list[tuple[str, str]], attempt: Callable[[str], Result], model: Any, notes: list[str]
 ) -> Result:
     """If none does, the result with the least gap; if all refuse, the first refusal."""
-    results, refusals, first = [], [], len(notes)
+    results: list[tuple[Result, int, Any]] = []
+    refusals, first = [], len(notes)
     before = model.pigou.save() if model is not None and len(choices) > 1 else None
     for name, reason in choices:
         if results and before is not None:

@@ -1,6 +1,7 @@
 """Makes a network's models, and sends each to the way of solving that its edits allow."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from pigou.solvers.network.path_workspace import PathWorkspace
 from pigou.solvers.network.start import all_or_nothing, carry_over
 from pigou.solvers.network.workspace import Workspace
 from pigou.solvers.registry import find_solver
-from pigou.solvers.run import Run, Solver
+from pigou.solvers.run import OutOfTimeError, Run, Solver
 
 # Up to this many markets a back end starts from free-flow paths, and needs no compiled code.
 COLD_START_MARKETS = 1000
@@ -106,8 +107,8 @@ def _solve(
             return keep(work, by_algorithm(work.problem, solver, run))
         run.start = run.start or _last_flows(work)
         return solve_by_engine(work, side, run)
-    if (proven := _prepare(work, side, run)) is not None:
-        return proven
+    if (answer := _prepare(work, side, run)) is not None:
+        return answer
     if stands:
         return solve_as_it_stands(
             work, edits, priced if isinstance(priced, str) else None, solver, run
@@ -123,8 +124,8 @@ def _last_flows(work: Workspace) -> Flows | None:
 
 
 def _prepare(work: Workspace, priced: PricedEdits | None, run: Run) -> Answer | None:
-    """Give a back end paths and values to start from. Finding them may prove infeasibility."""
-    problem, flows = work.problem, run.start
+    """Give a back end paths and values to start from. Returns the answer if that ends the solve."""
+    problem, flows, answer = work.problem, run.start, None
     large = len(problem.demand) > COLD_START_MARKETS and isinstance(work, PathWorkspace)
     # Loading flows may add paths, which an edit without a price could not know of.
     has_paths = not isinstance(work, PathWorkspace) or work.has_paths
@@ -139,7 +140,11 @@ def _prepare(work: Workspace, priced: PricedEdits | None, run: Run) -> Answer | 
             return answer
     if isinstance(work, PathWorkspace) and not work.has_paths:
         flows = flows if flows and flows.paths else _last_flows(work)
-        work.start_from(flows or all_or_nothing(problem, np.zeros(problem.shape)))
+        flows = flows or all_or_nothing(problem, np.zeros(problem.shape))
+        try:
+            work.start_from(flows, run)
+        except OutOfTimeError:
+            return replace(answer or Answer(problem, flows), unproven=True)
     elif flows is not None:
         work.load_flows(flows)
     return None

@@ -17,11 +17,13 @@ from pigou.models.network.keys import Keys
 from pigou.models.network.link_based import add_origin_flows
 from pigou.models.network.potential import MARKET_COMPONENTS, add_markets
 from pigou.routing.listing import TooManyPathsError, list_paths
+from pigou.solvers.backends.deadline import in_time
 from pigou.solvers.backends.values import assign, values
 from pigou.solvers.network.link_workspace import origin_links
 from pigou.solvers.network.start import all_or_nothing
 from pigou.solvers.network.toll_times import TollTimes
 from pigou.solvers.network.workspace import Workspace
+from pigou.solvers.run import Run
 
 GROWING = ("detour_flow", "detour_load", "main_path")
 # A model with no more paths than this holds them all.
@@ -131,14 +133,19 @@ class PathWorkspace(RoutedWorkspace):
             "markets, and a changed model may need others"
         )
 
-    def start_from(self, flows: Flows) -> None:
-        """Load these flows, and make the paths from theirs if the model has none yet."""
-        self.model.make("class_balance", partial(self._hold, flows))
+    def start_from(self, flows: Flows, run: Run) -> None:
+        """Make the paths from those of these flows, and load the flows; or `OutOfTimeError`."""
+        self.model.make("markets", partial(self._make_markets, run))
+        self.model.make("class_balance", partial(self._hold, flows, run))
         self.load_flows(flows)
 
-    def _make_markets(self) -> None:
-        self.adopting(add_markets, self.problem, self.keys, self.form)
+    def _make_markets(self, run: Run | None = None) -> None:
+        self._add(lambda: add_markets(self.model, self.problem, self.keys, self.form), run)
         self.load_trips(self.flows.trips if self.flows else self._first_trips())
+
+    def _add(self, add: Callable[[], None], run: Run | None) -> None:
+        """If it is cut short, the model removes what has been added."""
+        self.adopting(lambda _: in_time(add, run) if run else add())
 
     def _first_trips(self) -> Floats:
         demand = self.problem.demand
@@ -155,18 +162,25 @@ class PathWorkspace(RoutedWorkspace):
         if self.pending:
             self.pending()
 
-    def _hold(self, flows: Flows) -> None:
-        """Each market's busiest path becomes its main one."""
+    def _hold(self, flows: Flows, run: Run | None = None) -> None:
+        def add() -> None:
+            self.routes = self._busiest_first(flows)
+            path_based.add_paths(self.model, self.problem, self.keys, self.routes)
+
+        self.model.make("markets")
+        self._add(add, run)
+        self.write_toll_times(range(len(self.routes)))
+
+    def _busiest_first(self, flows: Flows) -> list[list[Route]]:
         assert flows.paths is not None
-        paths, self.routes = flows.paths.used(), [[] for _ in flows.trips]
+        paths = flows.paths.used()
+        routes: list[list[Route]] = [[] for _ in flows.trips]
         market = paths.market
         for path in np.lexsort((-paths.share, market)):
-            self.routes[market[path]].append(paths.route(path))
-        for routes, others in zip(self.routes, self.every_path or (), strict=False):
-            routes += [each for each in others if each not in routes]
-        self.model.make("markets")
-        self.adopting(path_based.add_paths, self.problem, self.keys, self.routes)
-        self.write_toll_times(range(len(self.routes)))
+            routes[market[path]].append(paths.route(path))
+        for own, others in zip(routes, self.every_path or (), strict=False):
+            own += [each for each in others if each not in own]
+        return routes
 
     def path_flows(self, market: int) -> list[Any]:
         return path_based.path_flows(
