@@ -312,7 +312,7 @@ class Attachment:
         added = [each for each in self.baseline.added() if each.ctype is pyo.Var]
         held = [each for each in self.baseline.components.values() if each.ctype is pyo.Var]
         values = [(each, each.value) for variable in (*held, *added) for each in variable.values()]
-        return values, list(self.model.dual.items())
+        return values, list(getattr(self.model, "dual", {}).items())
 
     def restore(self, saved: Any) -> None:
         restore(saved[0])

@@ -32,6 +32,11 @@ class PricedEdits:
         """The rows of subtotals have none."""
         return self.items[row - 1].name if 0 < row <= len(self.items) else ""
 
+    def names(self, conflict: list[int]) -> list[str]:
+        """A conflict among no rows is in the bounds of one of the user's variables."""
+        crossed = np.flatnonzero(self.side.own_lower > self.side.own_upper)[:1]
+        return [self.name(row) for row in conflict] or [self.own[at].name for at in crossed]
+
     def decisions(self, duals: Floats) -> Decisions:
         """The model's values, and multipliers from a dual for each item."""
         side = self.side

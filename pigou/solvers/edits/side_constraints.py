@@ -97,12 +97,21 @@ class SideConstraints:
         by_trip = problem.class_weight[problem.demand.vehicle_class[self.markets]]
         return np.concatenate([by_link, by_trip, np.ones(len(self.own_lower))])
 
-    def point(self, class_flow: Floats, trips: Floats, own: Floats) -> Floats:
+    def point(self, class_flow: Floats, trips: Floats, own: Floats, summed: bool = False) -> Floats:
+        """With `summed`, the subtotals are worked out, and not taken from `own`."""
         problem, class_flow = self.problem, np.maximum(class_flow, 0)
         made = np.maximum(trips[self.markets], 0)
         demand = problem.demand.potential[self.markets] - made if self.by_excess else made
         flows = np.concatenate([class_flow.ravel(), problem.link_flow(class_flow).ravel(), demand])
-        return np.concatenate([flows, np.zeros(self.first_own - len(flows)), own])
+        x, columns = (
+            np.concatenate([flows, np.zeros(self.first_own - len(flows)), own]),
+            self.functions.subtotals,
+        )
+        if summed:
+            x[columns] = np.where(np.isfinite(x[columns]), x[columns], 1)
+            for _ in range(min(len(columns), DEEPEST)):
+                x[columns] += np.nan_to_num(self.functions.values(x)[self.stated :])
+        return x
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
@@ -148,15 +157,38 @@ class SideConstraints:
 
     def settled(self, class_flow: Floats, trips: Floats, decisions: Decisions) -> Decisions:
         """With the subtotals, and their rows' multipliers, as the rest implies them."""
+        if not len(self.functions.subtotals):
+            return decisions
+        x = self.point(class_flow, trips, decisions.own, summed=True)
+        jacobian = self.tangent(x).jacobian
+        return Decisions(x[self.first_own :], self.chained(decisions.multipliers, jacobian))
+
+    @property
+    def stated(self) -> int:
+        """How many rows come before the subtotals'."""
+        return len(self.lower) - len(self.functions.subtotals)
+
+    def chained(self, multipliers: Floats, jacobian: sparse.csr_array) -> Floats:
+        """Each subtotal's row gets the slope of the Lagrangian with that subtotal."""
+        multipliers, columns = multipliers.copy(), self.functions.subtotals
+        for _ in range(min(len(columns), DEEPEST)):
+            multipliers[self.stated :] += (multipliers @ jacobian)[columns]
+        return multipliers
+
+    def rises(self, jacobian: sparse.csr_array) -> sparse.csr_array:
+        """Each row's rise with the columns of `by_vehicle`, through the subtotals too."""
         columns = self.functions.subtotals
-        rows = np.arange(len(self.lower) - len(columns), len(self.lower))
-        x, multipliers = self.point(class_flow, trips, decisions.own), decisions.multipliers.copy()
-        x[columns] = np.where(np.isfinite(x[columns]), x[columns], 1)
-        for _ in range(min(len(columns), DEEPEST)):
-            x[columns] += np.nan_to_num(self.functions.values(x)[rows])
-        for _ in range(min(len(columns), DEEPEST)):
-            multipliers[rows] += (multipliers @ self.tangent(x).jacobian)[columns]
-        return Decisions(x[self.first_own :], multipliers)
+        if len(columns):
+            # A subtotal's own row then becomes the rise of its sum.
+            own = sparse.eye_array(jacobian.shape[1], format="csr")[columns]
+            jacobian = sparse.csr_array(
+                sparse.vstack([jacobian[: self.stated], jacobian[self.stated :] + own])
+            )
+            for _ in range(min(len(columns), DEEPEST)):
+                jacobian = jacobian + jacobian[:, columns] @ (jacobian[self.stated :] - own)
+        rises = jacobian @ self.by_vehicle
+        rises.data = np.nan_to_num(rises.data, posinf=1e30, neginf=-1e30)
+        return rises
 
     def shadow(
         self,

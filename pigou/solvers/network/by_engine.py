@@ -59,7 +59,7 @@ def solve_by_engine(work: Workspace, priced: PricedEdits | None, run: Run) -> An
     if conflict is None and answer.shadow.violation > run.gap and not run.limit_reached:
         impossible(flows, decisions.multipliers != 0)
     if conflict is not None and (by_path or side.only_limit(np.array(conflict, dtype=int))):
-        return verdicts.infeasible(problem, [priced.name(row) for row in conflict])
+        return verdicts.infeasible(problem, priced.names(conflict))
     if not by_path and _circles_pay(answer):
         answer = replace(answer, stopped=CIRCLES, unproven=True)
     priced.load(decisions)

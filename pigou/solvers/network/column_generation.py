@@ -171,7 +171,7 @@ class _Rounds:
         rows = find_conflict(
             priced.side, routed, decisions.own, decisions.multipliers != 0, self.run
         )
-        return None if rows is None else verdicts.infeasible(self.problem, map(priced.name, rows))
+        return None if rows is None else verdicts.infeasible(self.problem, priced.names(rows))
 
     def _first_penalty(self, relaxation: Relaxation) -> float:
         """Above what any trip adds to the objective."""

@@ -19,7 +19,7 @@ from pigou.solvers.run import Run, Solver
 # Up to so many markets and class links Ipopt answers at once, and nothing has to be compiled.
 FEW_MARKETS, FEW_LINKS = 50, 2_000
 # Beyond so many markets a back end is no fallback: it would take hours.
-MOST_MARKETS = 100_000
+MOST_MARKETS, MOST_FOR_HIGHS = 100_000, 1_000
 
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
@@ -44,7 +44,7 @@ def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> li
     if is_small(problem):
         return [("ipopt", "the problem is small"), ("paths", "it needs no back end"), highs]
     paths = "paths", f"there are {markets:,} OD pairs to route on {links:,} class links"
-    return [paths, ipopt] if markets <= MOST_MARKETS or (wants_model and model is None) else [paths]
+    return [paths, ipopt, highs][: 1 + (markets <= MOST_MARKETS) + (markets <= MOST_FOR_HIGHS)]
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:

@@ -40,7 +40,7 @@ def find_conflict(
         return crossed[:1].tolist()
     with running_engine(side.problem.additive, run) as engine:
         search = _Search(side, engine, flows, own, run)
-        definitions = len(side.lower) - len(side.functions.subtotals)
+        definitions = side.stated
         if (proof := search.prove(np.arange(1, definitions), suspects)) is None:
             return None
 
@@ -98,7 +98,7 @@ class _Search:
     def prove(self, rows: Ints, suspects: Mask) -> _Proof | None:
         side = self.side
         allowed = np.zeros(len(side.lower), dtype=bool)
-        allowed[rows] = allowed[len(allowed) - len(side.functions.subtotals) :] = True
+        allowed[rows] = allowed[side.stated :] = True
         cuts = self._broken(self.start, allowed & suspects)
         if not len(cuts.bound):
             cuts = self._broken(self.start, allowed)

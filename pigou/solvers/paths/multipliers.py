@@ -48,11 +48,14 @@ class Multipliers:
         self.own = np.clip(np.nan_to_num(start.own), side.own_lower, side.own_upper)
         self.rows = rows = np.zeros(len(side.lower) - 1, ROW)
         rows["lower"], rows["upper"] = side.lower[1:], side.upper[1:]
+        # The subtotals' rows constrain nothing. They carry the curvature of the terms above them.
+        self.stated = np.arange(1, len(side.lower)) < side.stated
         self.columns = np.zeros(len(side.weight), COLUMN)
         self.shared = np.zeros(problem.shape[1:], SHARED)
         self.edited = np.zeros(problem.shape, dtype=bool)
         self.flows = int(np.prod(problem.shape))
         self.first_own = len(self.columns) - len(self.own)
+        self.subtotals = side.functions.subtotals - side.first_own + self.first_own
         self.market_column = np.full(len(problem.demand) * bool(len(side.markets)), NO_COLUMN)
         self.market_column[side.markets] = self.flows + np.arange(len(side.markets))
         self.touched = np.empty(len(rows), np.int32)
@@ -72,7 +75,8 @@ class Multipliers:
 
     @property
     def decisions(self) -> Decisions:
-        return Decisions(self.own, np.append(1, self.unit * self.rows["price"]))
+        multipliers = np.append(1, self.unit * self.rows["price"] * self.stated)
+        return Decisions(self.own, self.side.chained(multipliers, self.tangent.jacobian))
 
     @property
     def miss(self) -> float:
@@ -131,7 +135,7 @@ class Multipliers:
             if self.suspicious > HOPELESS or self.impossible(flows(), np.append(False, held)):
                 return False
         limit = np.maximum(GROWTH * np.abs(rows["price"]), self.first_limit)
-        rows["least"], rows["most"] = -limit, limit
+        self._limit(limit)
         return True
 
     def update(self, trips: Floats, excess: float, target: float) -> None:
@@ -146,10 +150,9 @@ class Multipliers:
         lagging = slow & (turn > 0) & (off > LAGGING * excess)
         eager = (rows["price"] != 0) & ((slow & (turn < 0)) | (off.max(initial=0) < excess))
         weight = rows["weight"] * np.select([lagging, eager], [UP, DOWN], 1)
-        rows["weight"] = np.clip(
-            weight, self.softest * self.first_weight, STIFFEST * self.first_weight
-        )
-        rows["multiplier"], self.last_miss = rows["price"], miss
+        weight = np.clip(weight, self.softest * self.first_weight, STIFFEST * self.first_weight)
+        rows["weight"] = np.where(self.stated, weight, rows["weight"])
+        rows["multiplier"], self.last_miss = rows["price"] * self.stated, miss
         reprice(rows)
         self.step_own()
 
@@ -160,28 +163,32 @@ class Multipliers:
 
     def _misses(self) -> Floats:
         rows, stakes = self.rows, self.tangent.stakes[1:]
-        return ratio((rows["price"] - rows["multiplier"]) / rows["weight"], stakes, 0)
+        return self.stated * ratio(rows["price"] - rows["multiplier"], rows["weight"] * stakes, 0)
 
     def _held(self) -> Mask:
         rows = self.rows
-        return (rows["price"] >= rows["most"]) | (rows["price"] <= rows["least"])
+        return self.stated & ((rows["price"] >= rows["most"]) | (rows["price"] <= rows["least"]))
+
+    def _limit(self, price: Floats) -> None:
+        self.rows["most"] = np.where(self.stated, price, np.inf)
+        self.rows["least"] = -self.rows["most"]
 
     def _begin(self, class_flow: Floats, trips: Floats) -> None:
         side, problem, rows = self.side, self.problem, self.rows
         start = side.settled(class_flow, trips, self.start._replace(own=self.own))
         self.own = start.own
         self.tangent = side.tangent(side.point(class_flow, trips, self.own))
-        self.rises = _finite(self.tangent.jacobian @ side.by_vehicle)
+        self.rises = side.rises(self.tangent.jacobian)
         if not side.keeps_potential:
             objective = side.shadow(class_flow, trips, start, self.tangent).added
             borne = np.einsum("k,kpl,kpl", problem.pce, class_flow, problem.link_cost(class_flow))
             self.unit = float(objective / borne) if objective and borne else 1.0
         self._scale_rows(class_flow, trips)
         # The first search sees the prices of the last solve, and no others.
-        last = np.nan_to_num(start.multipliers[1:]) / self.unit
+        last = self.stated * np.nan_to_num(start.multipliers[1:]) / self.unit
         rows["multiplier"] = last * (np.abs(last) * self.surcharge < SUSPICIOUS * GROWTH**4)
         limit = np.maximum(np.abs(rows["multiplier"]), 1e-6 * self.first_limit)
-        rows["least"], rows["most"] = -limit, limit
+        self._limit(limit)
         self.searched_at[0] = rows["multiplier"]
 
     def _scale_rows(self, class_flow: Floats, trips: Floats) -> None:
@@ -189,7 +196,9 @@ class Multipliers:
         side, problem = self.side, self.problem
         # With some flow everywhere, since a slope at none says little.
         class_flow = np.maximum(class_flow, SOME_FLOW * class_flow.mean())
-        _, _, jacobian, size, stakes = side.tangent(side.point(class_flow, trips, self.own))
+        _, _, jacobian, size, stakes = side.tangent(
+            side.point(class_flow, trips, self.own, summed=True)
+        )
         cost, pce = problem.link_cost(np.zeros(problem.shape)), problem.pce[:, None, None]
         total, made = float(np.sum(pce * class_flow * cost)) or 1.0, trips.sum() or 1.0
         on_links = np.maximum(cost, total / (class_flow.sum() or 1))
@@ -199,7 +208,7 @@ class Multipliers:
         size = np.append(by_class, size[end : end + len(side.markets)])
         gives = size / (time * side.weight[: self.first_own])
 
-        rises = abs(_finite(jacobian @ side.by_vehicle)[1:, : self.first_own])
+        rises = abs(side.rises(jacobian)[1:, : self.first_own])
         stakes = np.where(stakes[1:] > 0, stakes[1:], 1)
         give = rises.power(2) @ gives
         # A row without flows is scaled by the whole objective.
@@ -215,7 +224,8 @@ class Multipliers:
         own = self.own + columns["moved"][self.first_own :]
         self.own = np.clip(own, side.own_lower, side.own_upper)
         self.class_flow, former = np.maximum(class_flow, 0), self.tangent
-        self.tangent = side.tangent(side.point(self.class_flow, trips, self.own))
+        self.tangent = side.tangent(side.point(self.class_flow, trips, self.own, summed=True))
+        self.own = self.tangent.x[side.first_own :]
         columns["moved"] = self.shared["moved"] = 0
         rows["level"] = np.nan_to_num(self.tangent.value[1:], posinf=1e30, neginf=-1e30)
         reprice(rows)
@@ -224,12 +234,14 @@ class Multipliers:
             self.unrest = np.maximum(np.abs(now - self.searched_at), CALM * self.unrest)
             self.searched_at = now
         if side.functions.terms:
-            self.rises = _finite(self.tangent.jacobian @ side.by_vehicle)
-            weights = np.append(1 / self.unit, rows["price"])
+            self.rises = side.rises(self.tangent.jacobian)
+            weights = self.decisions.multipliers / self.unit
             self.curvature.watch(former, self.tangent, weights)
             if searching:
                 self.curvature.measure(self.tangent, weights)
             columns["bend"], self.shared["bend"] = self.curvature.bends()
+            rows["weight"][~self.stated] = columns["bend"][self.subtotals] + np.finfo(float).tiny
+            reprice(rows)
         self._set_entries(trips)
         if len(self.own):
             self._set_own_room()
@@ -256,10 +268,6 @@ class Multipliers:
         """A variable in a nonlinear term stops short of its bound, where that may be infinite."""
         side, reach = self.side, self.side.reach(self.tangent)
         share = np.where(self.curved[side.first_own :], 0.5, 1)
+        share[self.subtotals - self.first_own] = 0
         down, up = self.own - side.own_lower, side.own_upper - self.own
         self.own_room = -share * np.minimum(down, reach), share * np.minimum(up, reach)
-
-
-def _finite(matrix: sparse.csr_array) -> sparse.csr_array:
-    matrix.data = np.nan_to_num(matrix.data, posinf=1e30, neginf=-1e30)
-    return matrix

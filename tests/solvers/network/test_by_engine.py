@@ -170,6 +170,20 @@ def test_new_objectives():
     )
 
 
+@pytest.mark.parametrize("share", [0.985, 2])
+def test_a_ratio_of_totals(share):
+    model = pigou.build(pigou.example("nine-node"))
+    for link in model.links:
+        model.link_time[link] = (
+            model.free_flow_time[link] + model.link_flow[link] / model.capacity[link]
+        )
+    solved(model)
+    mean = model.total_travel_time / sum(model.link_flow.values())
+    model.cap = pyo.Constraint(expr=mean <= share * pyo.value(mean))
+    ours, theirs = compared(model.clone)
+    assert ours.dual[ours.cap] == pytest.approx(theirs.dual[theirs.cap], rel=1e-4, abs=1e-6)
+
+
 def test_the_least_worst_saturation():
     def make():
         model = pigou.build(pigou.example("nine-node"))
