@@ -8,6 +8,7 @@ from contextlib import suppress
 from math import inf
 from typing import TypeVar
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.log import LoggingIntercept
 
 from pigou.solvers.run import OutOfTimeError, Run
@@ -34,8 +35,8 @@ def in_time(make: Callable[[], Made], run: Run) -> Made:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(_Alarm))
                     return
 
-    # Pyomo would report the component that it was making.
-    with LoggingIntercept(module="pyomo.core", level=logging.CRITICAL), suppress(_Alarm):
+    # Pyomo would report the component that it was making, and a collection would swallow the alarm.
+    with LoggingIntercept(module="pyomo.core", level=logging.CRITICAL), PauseGC(), suppress(_Alarm):
         try:
             threading.Thread(target=watch, daemon=True).start()
             return make()

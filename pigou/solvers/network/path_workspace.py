@@ -133,7 +133,7 @@ class PathWorkspace(RoutedWorkspace):
             "markets, and a changed model may need others"
         )
 
-    def start_from(self, flows: Flows, run: Run) -> None:
+    def start_from(self, flows: Flows, run: Run | None = None) -> None:
         """Make the paths from those of these flows, and load the flows; or `OutOfTimeError`."""
         self.model.make("markets", partial(self._make_markets, run))
         self.model.make("class_balance", partial(self._hold, flows, run))
