@@ -88,7 +88,9 @@ def watching_compilation(
         def on_start(self, _: Any) -> None:
             if not self.told:
                 self.told = True
-                announce("Compiling the path engine. This happens once, and takes up to 30 s.")
+                announce(
+                    "Compiling a part of the path engine. Each is compiled once, in up to 30 s."
+                )
 
         def on_end(self, _: Any) -> None:
             pass

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, ratio
+from pigou.data.network.demand import Demand
 from pigou.data.network.flows import ShadowPrices
 from pigou.routing.choice import RouteChoice
 
@@ -45,14 +46,16 @@ def relative_gaps(
     scale = borne = total(choice.link_cost) + tolls
     unmade, off, edit = 0.0, 0.0, 0.0
     if demand.elastic.any() or not np.array_equal(trips, demand.potential):
-        wanted = demand.response(trips, least + (shadow.trip if shadow else 0.0))
+        cost = least + (shadow.trip if shadow else 0.0)
         worth = (
             np.abs(least)
             if shadow is None
             else np.minimum(np.abs(least), np.abs(demand.worth(trips)))
         )
         unmade = float(np.sum(pce * np.maximum(demand.potential - trips, 0) * worth))
-        off = float(ratio(np.sum(pce * np.abs(wanted - trips)), np.sum(pce * demand.potential), 0))
+        off = float(
+            ratio(np.sum(pce * _unwanted(demand, trips, cost)), np.sum(pce * demand.potential), 0)
+        )
     if shadow:
         scale = total(np.abs(choice.link_cost - shadow.link)) + tolls
         if not shadow.keeps_potential and shadow.added:
@@ -62,3 +65,16 @@ def relative_gaps(
     excess = abs(borne - np.sum(pce * trips * least))
     route = ratio(excess, scale + unmade, np.inf if excess else 0)
     return Gaps(float(route), off, edit, scale)
+
+
+def _unwanted(demand: Demand, trips: Floats, cost: Floats) -> Floats:
+    """The trips by which each market is off its demand curve."""
+    off = np.abs(demand.response(trips, cost) - trips)
+    if demand.rewritten is None:
+        return off
+    # On a flat stretch any number of trips will do, and it is the cost that must be right.
+    worth = demand.worth(trips)
+    by_cost = np.maximum(demand.potential, trips) * ratio(
+        np.abs(worth - cost), np.abs(cost), np.inf
+    )
+    return np.where(demand.rewritten.markets, np.minimum(off, by_cost), off)

@@ -198,10 +198,11 @@ def _beyond_limits(measures: Measures) -> str | None:
     if not np.isfinite(measures.vehicles).all():
         return None
     links = problem.network.link_ids[problem.out_of_range(measures.vehicles).any(axis=0)]
+    if not len(links):
+        return None
     return (
-        f"link {links[0]} has a flow at or beyond its time's pole, or where that is undefined"
-        if len(links)
-        else None
+        f"link {links[0]} has a flow beyond its time's pole, or at which that is negative or "
+        "undefined; the links may be unable to carry the trips"
     )
 
 
@@ -224,6 +225,12 @@ def _cautions(measures: Measures) -> Iterator[str]:
             "the solver keeps no paths, so skims and the od table follow each OD pair's cheapest "
             "path, and need not add up to the link totals"
         )
+    if problem.demand.rewritten and np.isfinite(trips := measures.flows.trips).all():
+        for market in np.flatnonzero(problem.demand.worth_jacobian(trips).diagonal() > 0)[:1]:
+            yield (
+                f"warning: for {problem.describe_market(market)} the worth of a trip rises with "
+                "the trips made, so there may be other equilibria, or none"
+            )
     if problem.demand.boundless.any():
         yield (
             "a rewritten demand curve gives its first trips an infinite benefit, so consumer "

@@ -66,7 +66,12 @@ def read_edits(
     edits: Edits, problem: NetworkProblem, keys: Keys, whole: bool = False
 ) -> PricedEdits | str:
     """Or, in words, the first edit that has no price. With `whole`, integers are taken as given."""
-    if reason := edits.structural or loosened(edits.baseline.model.pigou, edits):
+    # A link's flow keeps above zero and below its time's pole, whatever its bounds say.
+    link_flow = edits.baseline.components["link_flow"]
+    others = [each for each in edits.restricted if each.parent_component() is not link_flow]
+    if reason := edits.structural or loosened(
+        edits.baseline.model.pigou, replace(edits, restricted=others)
+    ):
         return reason
     for source in (problem.rewritten_times, problem.demand.rewritten):
         if decision := getattr(source, "decision", None):

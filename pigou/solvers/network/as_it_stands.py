@@ -1,5 +1,6 @@
 """Solves a network model whose edits have no prices, and checks that model's own optimum."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -28,7 +29,10 @@ from pigou.solvers.edits.read_problem import read_problem
 from pigou.solvers.edits.standing import PENALTIES, loading, model_residuals
 from pigou.solvers.network import verdicts
 from pigou.solvers.network.column_generation import (
+    MOST_PENALTY_RISES,
     PATIENCE,
+    PENALTY_FACTOR,
+    STRAY_TOLERANCE,
     add_best_paths,
     cheaper_paths,
     read_answer,
@@ -52,16 +56,18 @@ def solve_as_it_stands(
 ) -> Answer:
     """`reason` is the edit that has no price, if the formulation itself is not the reason."""
     priced = read_edits(edits, work.problem, work.keys, whole=True)
+    grows = _can_grow(work, edits)
+    if grows and isinstance(work, PathWorkspace) and not (edits.integers or conditions(work.model)):
+        _grow_until_feasible(work, edits, solver, run)
     with ExitStack() as stack:
         # As rows, restrictions get duals, and so prices where the other edits have them.
         relaxation = None
         if isinstance(priced, PricedEdits) and edits.description:
-            relaxation = stack.enter_context(Relaxation(work, edits, priced, stray=False))
-        outcome, found = _rounds(work, _can_grow(work, edits), solver, run)
+            relaxation = stack.enter_context(Relaxation(work, edits, []))
+        outcome, found = _rounds(work, grows, solver, run)
         if outcome != INFEASIBLE:
-            answer = _read(
-                work, edits, relaxation, isinstance(priced, PricedEdits) and not reason, run
-            )
+            held = priced.with_integers_held() if isinstance(priced, PricedEdits) else None
+            answer = _read(work, relaxation, held, not reason, run)
     if outcome == INFEASIBLE:
         return verdicts.infeasible(work.problem, model_conflicts(work.model, edits, run))
     answer = replace(
@@ -83,6 +89,23 @@ def solve_as_it_stands(
     if answer.figures.get("cheaper_path_outside"):
         run.note("warning: a path that the model does not hold is cheaper than those that it does")
     return answer
+
+
+def _grow_until_feasible(work: PathWorkspace, edits: Edits, solver: Solver, run: Run) -> None:
+    """Let flow stray from the paths at a rising penalty, and add the paths that this calls for."""
+    model, trips = work.model, work.problem.demand.potential.sum() or 1
+    if is_frozen(work.problem):
+        work.freeze(work.read_flows())
+    penalty = PENALTY_FACTOR * (abs(pyo.value(edits.objective, exception=False) or 0) / trips or 1)
+    with Relaxation(work, edits, list(work.keys.class_links.values())) as relaxation:
+        rises = 0
+        while rises < MOST_PENALTY_RISES and not run.limit_reached:
+            relaxation.penalise(penalty)
+            if not call(solver, model, run)[1] or relaxation.stray_flow <= STRAY_TOLERANCE * trips:
+                return
+            choice = _by_duals(work, work.read_flows(), relaxation.block.balance.values())
+            if not (choice and add_best_paths(work, choice, run.gap)):
+                penalty, rises = PENALTY_FACTOR * penalty, rises + 1
 
 
 def _rounds(work: Workspace, grows: bool, solver: Solver, run: Run) -> tuple[str, Residuals]:
@@ -148,15 +171,17 @@ def _shortfall(outcome: str, found: Residuals, run: Run) -> str | None:
 
 
 def _read(
-    work: Workspace, edits: Edits, relaxation: Relaxation | None, has_prices: bool, run: Run
+    work: Workspace,
+    relaxation: Relaxation | None,
+    priced: PricedEdits | None,
+    smooth: bool,
+    run: Run,
 ) -> Answer:
-    if relaxation:
-        relaxation.priced = relaxation.priced.with_integers_held()
     solved, work.problem = work.problem, _with_model_flows(work)
     try:
         answer = (
-            read_answer(work, relaxation)
-            if relaxation or has_prices
+            read_answer(work, relaxation, priced)
+            if priced
             else Answer(work.problem, work.read_flows())
         )
         assert answer.flows is not None
@@ -168,7 +193,7 @@ def _read(
             figures["cheaper_path_outside"] = bool(cheaper_paths(work, choice)[1].max() > CHEAPER)
     finally:
         work.problem = solved
-    is_equilibrium = has_prices and answer.certificate and answer.certificate.gap <= run.gap
+    is_equilibrium = smooth and answer.certificate and answer.certificate.gap <= run.gap
     return replace(answer, figures=figures, certified=EQUILIBRIUM if is_equilibrium else OPTIMALITY)
 
 
@@ -203,14 +228,16 @@ def _can_grow(work: Workspace, edits: Edits) -> bool:
 
 
 def _prices(work: Workspace, flows: Flows) -> RouteChoice | None:
+    rows = work.model.component("class_balance")
+    if rows is None or "class_balance" in work.baseline.changes(work.model):
+        return None
+    return _by_duals(work, flows, (rows[key] for key in work.keys.class_links.values()))
+
+
+def _by_duals(work: Workspace, flows: Flows, balances: Iterable[Any]) -> RouteChoice | None:
     """What a vehicle on each link adds to the objective, by the duals of the class balances."""
     model, problem = work.model, work.problem
-    rows = model.component("class_balance")
-    if rows is None or "class_balance" in work.baseline.changes(model):
-        return None
-    duals = np.array(
-        [model.dual.get(rows[key]) for key in work.keys.class_links.values()], dtype=float
-    )
+    duals = np.array([model.dual.get(row) for row in balances], dtype=float)
     if not np.isfinite(duals).all():
         return None
     sense = int(active_objective(model).sense)

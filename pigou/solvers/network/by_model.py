@@ -126,12 +126,20 @@ def _last_flows(work: Workspace) -> Flows | None:
 def _prepare(work: Workspace, priced: PricedEdits | None, run: Run) -> Answer | None:
     """Give a back end paths and values to start from. Returns the answer if that ends the solve."""
     problem, flows, answer = work.problem, run.start, None
-    large = len(problem.demand) > COLD_START_MARKETS and isinstance(work, PathWorkspace)
+    unpriced = isinstance(work.priced_edits(work.edits()), str)
     # Loading flows may add paths, which an edit without a price could not know of.
-    has_paths = not isinstance(work, PathWorkspace) or work.has_paths
-    if has_paths and isinstance(work.priced_edits(work.edits()), str):
+    if unpriced and (not isinstance(work, PathWorkspace) or work.has_paths):
         return None
-    if large and (flows is None or flows.paths is None or priced):
+    # Free-flow paths alone would lead past a pole, or take many rounds of the back end.
+    poles = np.isfinite(problem.most_flow).any() and (
+        problem.times_interact or not work.is_complete
+    )
+    large = len(problem.demand) > COLD_START_MARKETS or (unpriced and not work.is_complete)
+    if (
+        isinstance(work, PathWorkspace)
+        and (poles or large)
+        and (flows is None or flows.paths is None or priced)
+    ):
         from pigou.solvers.network.by_engine import solve_by_engine
 
         inner = run.inner("first paths", FIRST_GAP, start=flows or _last_flows(work))

@@ -20,7 +20,7 @@ from pigou.solvers.edits.priced import PricedEdits
 from pigou.solvers.network import verdicts
 from pigou.solvers.network.fixed_point import FixedPoint
 from pigou.solvers.network.path_workspace import PathWorkspace, RoutedWorkspace
-from pigou.solvers.network.relaxation import Relaxation
+from pigou.solvers.network.relaxation import Relaxation, edited_links
 from pigou.solvers.network.workspace import Workspace
 from pigou.solvers.run import INFEASIBLE, SOLVED, Run, Solver
 
@@ -38,9 +38,9 @@ def solve_model(
     work: Workspace, edits: Edits, priced: PricedEdits | None, solver: Solver, run: Run
 ) -> Answer:
     if priced is None:
-        return _Rounds(work, None, solver, run).solve()
-    with Relaxation(work, edits, priced) as relaxation:
-        answer = _Rounds(work, relaxation, solver, run).solve()
+        return _Rounds(work, None, None, solver, run).solve()
+    with Relaxation(work, edits, edited_links(work, edits)) as relaxation:
+        answer = _Rounds(work, relaxation, priced, solver, run).solve()
         if answer.flows is not None:
             work.keep_duals(priced, relaxation.duals())
     if answer.flows is None and not isinstance(work, PathWorkspace):
@@ -48,7 +48,9 @@ def solve_model(
     return answer
 
 
-def read_answer(work: Workspace, relaxation: Relaxation | None) -> Answer:
+def read_answer(
+    work: Workspace, relaxation: Relaxation | None, priced: PricedEdits | None
+) -> Answer:
     """The model's flows, with the edits' prices and the certificate."""
     problem, flows = work.problem, work.read_flows()
     routing = flows.paths
@@ -63,8 +65,7 @@ def read_answer(work: Workspace, relaxation: Relaxation | None) -> Answer:
                 replace(flows, paths=None) if relaxation else Flows(on_paths, flows.trips, routing)
             )
     answer = Answer(problem, flows)
-    if relaxation:
-        priced = relaxation.priced
+    if relaxation and priced:
         decisions = priced.side.settled(
             flows.class_flow, flows.trips, priced.decisions(relaxation.duals())
         )
@@ -96,16 +97,22 @@ def add_best_paths(work: PathWorkspace, choice: RouteChoice, gap: float) -> int:
 
 class _Rounds:
     def __init__(
-        self, work: Workspace, relaxation: Relaxation | None, solver: Solver, run: Run
+        self,
+        work: Workspace,
+        relaxation: Relaxation | None,
+        priced: PricedEdits | None,
+        solver: Solver,
+        run: Run,
     ) -> None:
         self.work, self.relaxation, self.solver = work, relaxation, solver
+        self.priced = priced
         self.run, self.aim, self.problem = run, run, work.problem
         self.fixed_point = FixedPoint(work) if is_frozen(work.problem) else None
         self.tolerance = STRAY_TOLERANCE * self.problem.demand.potential.sum()
 
     def solve(self) -> Answer:
         work, run, relaxation = self.work, self.run, self.relaxation
-        penalty, rises = self._first_penalty(relaxation) if relaxation else 0.0, 0
+        penalty, rises = self._first_penalty(self.priced) if self.priced else 0.0, 0
         while True:
             if relaxation:
                 relaxation.penalise(penalty)
@@ -114,7 +121,7 @@ class _Rounds:
                 raise SolverError(
                     f"{run.solver} returned no duals, so the model's edits cannot be priced"
                 )
-            answer = read_answer(work, relaxation)
+            answer = read_answer(work, relaxation, self.priced)
             flows, certificate = answer.flows, answer.certificate
             assert flows is not None
             assert certificate is not None
@@ -157,9 +164,8 @@ class _Rounds:
         return replace(answer, stopped=outcome if self.run.seconds_left else None, unproven=True)
 
     def _infeasible(self, flows: Flows) -> Answer | None:
-        if self.relaxation is None:
+        if self.relaxation is None or (priced := self.priced) is None:
             return None
-        priced = self.relaxation.priced
         if not isinstance(self.work, PathWorkspace):
             proven = proves_infeasible(Program(self.work.model), self.run)
             return verdicts.infeasible(self.problem, ()) if proven else None
@@ -173,9 +179,9 @@ class _Rounds:
         )
         return None if rows is None else verdicts.infeasible(self.problem, priced.names(rows))
 
-    def _first_penalty(self, relaxation: Relaxation) -> float:
+    def _first_penalty(self, priced: PricedEdits) -> float:
         """Above what any trip adds to the objective."""
-        priced, problem, flows = relaxation.priced, self.problem, self.work.read_flows()
+        problem, flows = self.problem, self.work.read_flows()
         side, dearest = priced.side, 0.0
         if side.keeps_potential and flows.paths:
             dearest = RouteChoice(problem, flows.class_flow).path_costs(flows.paths).max()

@@ -14,28 +14,31 @@ from pyomo.core.expr import SumExpression
 from pigou.data.arrays import Floats
 from pigou.solvers.backends.values import values
 from pigou.solvers.edits.baseline import Edits
-from pigou.solvers.edits.priced import PricedEdits
 from pigou.solvers.edits.prices import Restated
 from pigou.solvers.network.path_workspace import PathWorkspace
 from pigou.solvers.network.workspace import Workspace
 
 
+def edited_links(work: Workspace, edits: Edits) -> list[Any]:
+    """The class links that the constraints use, if the model's paths may yet grow."""
+    model, keys = work.model, work.keys
+    return [
+        key
+        for (_, period, link), key in keys.class_links.items()
+        if isinstance(work, PathWorkspace)
+        and (
+            model.class_flow[key] in edits.variables
+            or model.link_flow[keys.links[period, link]] in edits.variables
+        )
+    ]
+
+
 class Relaxation(Restated):
-    def __init__(
-        self, work: Workspace, edits: Edits, priced: PricedEdits, stray: bool = True
-    ) -> None:
+    """Flow may stray on the `touched` class links."""
+
+    def __init__(self, work: Workspace, edits: Edits, touched: list[Any]) -> None:
         super().__init__(work, edits)
-        self.priced, block = priced, self.block
-        elastic = stray and isinstance(work, PathWorkspace)
-        touched = [
-            key
-            for (_, period, link), key in work.keys.class_links.items()
-            if elastic
-            and (
-                self.model.class_flow[key] in edits.variables
-                or self.model.link_flow[work.keys.links[period, link]] in edits.variables
-            )
-        ]
+        block = self.block
         self.balances = [self.model.class_balance[key] for key in touched]
         block.stray = pyo.Var(
             range(len(touched)), (1, -1), within=pyo.NonNegativeReals, initialize=0
@@ -49,7 +52,7 @@ class Relaxation(Restated):
         edits.objective.deactivate()
 
     def duals(self) -> Floats:
-        """For each of the priced items."""
+        """For each of the user's constraints, and then for each restricted variable."""
         dual, by_variable = (
             self.model.dual,
             ComponentMap((each, 0.0) for each in self.edits.restricted),

@@ -117,6 +117,9 @@ class Workspace(Attachment):
             values(model.trips[key] for key in model.elastic_markets), 0
         )
         class_flow = np.maximum(class_flow, 0).reshape(self.problem.shape)
+        if not self.problem.demand.potential.any() and max(class_flow.max(), trips.max()) < 1e-9:
+            # Without any demand, nothing is small beside a back end's dust.
+            class_flow, trips = 0 * class_flow, 0 * trips
         return Flows(class_flow, trips, self.read_paths(trips))
 
     def load_flows(self, flows: Flows) -> None:

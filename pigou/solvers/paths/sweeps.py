@@ -40,6 +40,8 @@ class Markets(NamedTuple):
             chord = ratio(worth - demand.rewritten.worth(trips, wanted), wanted - trips)
             slope = np.where(far & (wanted > 0), chord, -demand.worth_jacobian(trips).diagonal())
             slope = np.fmax(slope, FLATTEST * ratio(np.abs(cost).mean() or 1, potential, 1))
+            # Where a curve is flat or rises, a step may at most double the trips.
+            slope = np.fmax(slope, ratio(worth - cost, np.maximum(trips, potential), 0))
             kept = sparse.diags_array(1.0 * ~own) @ inverse
             inverse = sparse.csr_array(kept + sparse.diags_array(own * slope))
             inverse.eliminate_zeros()

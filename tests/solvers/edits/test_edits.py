@@ -108,6 +108,13 @@ def test_integer_choices_close_the_braess_link():
         assert model.open.value == is_open
 
 
+@pytest.mark.parametrize("solver", ["ipopt", "paths"])
+def test_no_demand_at_all(solver):
+    model = two_roads()
+    model.demand["a", "b"] = 0
+    assert flows(solved(model, solver, 1e-8)) == [0, 0]
+
+
 def test_a_clone_is_edited_alone():
     model = two_roads()
     clone = model.clone()

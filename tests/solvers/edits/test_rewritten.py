@@ -242,3 +242,39 @@ def test_times_rewritten_on_sioux_falls_match_the_built_in_function():
             1 + 0.15 * saturation**2 * saturation**2
         )
     assert solved(model).summary["objective"] == pytest.approx(4231335.287107, rel=1e-10)
+
+
+@BOTH
+def test_a_flat_curve(solver):
+    model = pigou.build(parallel_links([(10, 0.1), (20, 0.1)], 300, LINEAR))
+    model.inverse_demand["a", "b"] = 25
+    assert solved(model, solver, 1e-8).summary["total_demand"] == pytest.approx(200)
+
+
+def test_a_rising_curve_draws_a_warning():
+    model = pigou.build(parallel_links([(10, 0.1), (20, 0.1)], 300, LINEAR))
+    model.inverse_demand["a", "b"] = 90 * (1 - model.trips["a", "b"] / 300) ** 2
+    model.floor = pyo.Constraint(expr=model.trips["a", "b"] >= 400)
+    summary = pigou.solve(model, "paths", max_iterations=12).summary
+    assert any("worth of a trip rises" in note for note in summary["notes"])
+
+
+@BOTH
+def test_a_pole_that_moves_with_another_link(solver):
+    model = pigou.build(parallel_links([(10, 0.1), (20, 0.1)], 300))
+    model.link_time[1] = 10 / (1 - (model.link_flow[1] + 0.2 * model.link_flow[2]) / 100)
+    first = brentq(lambda x: 10 / (0.4 - 0.008 * x) - (50 - 0.1 * x), 0, 49)
+    assert solved(model, solver, 1e-8).links["flow"][0] == pytest.approx(first, rel=1e-5)
+
+
+@BOTH
+def test_a_bound_beyond_a_pole_changes_nothing(solver):
+    model = pigou.build(benchmark("SiouxFalls"))
+    for link in model.links:
+        model.link_time[link] = davidson(
+            model.free_flow_time[link], 2.2 * model.capacity[link], model.link_flow[link]
+        )
+    free = solved(model.clone(), "paths", 1e-8).summary["objective"]
+    model.link_flow[16].setub(20_000)
+    summary = solved(model, solver, 1e-8).summary
+    assert (summary["certified"], summary["objective"]) == ("equilibrium", pytest.approx(free))

@@ -105,6 +105,17 @@ def test_paths_grow_under_a_replaced_balance():
     assert result.summary["cheaper_path_outside"] is False
 
 
+def test_paths_grow_until_a_cap_can_be_met():
+    priced, restated = (pigou.build(benchmark("SiouxFalls")) for _ in range(2))
+    restated.link_balance[1].deactivate()
+    restated.again = pyo.Constraint(expr=restated.link_flow[1] == restated.class_flow[1])
+    for model in (priced, restated):
+        model.cap = pyo.Constraint(expr=model.link_flow[16] <= 2000)
+    assert as_it_stands(restated).summary["objective"] == pytest.approx(
+        solved(priced).summary["objective"]
+    )
+
+
 def test_too_few_paths_prove_nothing():
     model = pigou.build(benchmark("SiouxFalls"))
     for flow in model.detour_flow.values():
