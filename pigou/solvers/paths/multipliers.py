@@ -25,7 +25,7 @@ GROWTH = 4.0
 # second, time is lost in the rounding of prices.
 SUSPICIOUS, HOPELESS = 10.0, 1e9
 # A price or a level may move this many times as far as it lately did, which fades at this rate.
-REACH, CALM = 5.0, 0.5
+REACH, CALM = 2.0, 0.5
 MANY_ROWS = 100
 ROUGH, MOST_WAITS = 0.03, 8
 SOME_FLOW = 0.1
@@ -211,8 +211,10 @@ class Multipliers:
         rises = abs(side.rises(jacobian)[1:, : self.first_own])
         stakes = np.where(stakes[1:] > 0, stakes[1:], 1)
         give = rises.power(2) @ gives
+        # Drivers who leave one of a long row's links mostly join another, so it gives less.
+        stiffness = STIFFNESS * np.diff(rises.indptr) ** 0.25
         # A row without flows is scaled by the whole objective.
-        self.first_weight = np.where(give > 0, ratio(STIFFNESS, give), total / stakes**2)
+        self.first_weight = np.where(give > 0, ratio(stiffness, give), total / stakes**2)
         self.first_limit = np.where(give > 0, ratio(rises @ size, give), total / stakes)
         self.surcharge = (
             np.where(give > 0, ratio(give, rises @ gives), stakes / made) * made / total
