@@ -28,6 +28,8 @@ REDUCTION = 0.02
 FULL_SWEEPS = 8
 # Edits get this many times as many, since their multipliers move only between them.
 EDITED_SWEEPS = 2
+# A few stiff moves then hold the rest back, so partial sweeps are narrower and more.
+EDITED_LAGGING, EDITED_PARTIAL_SWEEPS = 2.0, 12
 # Between full sweeps, only markets with more than this share of the mean excess are visited.
 LAGGING = 0.25
 PARTIAL_SWEEPS = 6
@@ -131,6 +133,9 @@ class Balancer:
     ) -> None:
         count, edits = sum(len(each.choosing) for each in sweepers), self.edits
         few = count <= FEW_MARKETS
+        share, passes = LAGGING, PARTIAL_SWEEPS
+        if edits and not few:
+            share, passes = EDITED_LAGGING, EDITED_PARTIAL_SWEEPS
         goal, left = 1e-16 if few else REDUCTION * gap, gap * scale
         for _ in range(FULL_SWEEPS * (5 if few else 1) * (EDITED_SWEEPS if edits else 1)):
             if edits:
@@ -151,9 +156,9 @@ class Balancer:
             for step in joint_steps:
                 step()
             lagging = [
-                np.flatnonzero(each.excess > LAGGING * left / max(count, 1)) for each in sweepers
+                np.flatnonzero(each.excess > share * left / max(count, 1)) for each in sweepers
             ]
-            for _ in range(PARTIAL_SWEEPS):
+            for _ in range(passes):
                 for sweeper, chosen in zip(sweepers, lagging, strict=True):
                     sweeper.visit(chosen)
         if edits:

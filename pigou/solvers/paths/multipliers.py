@@ -15,7 +15,7 @@ from pigou.solvers.paths.moves import Move
 from pigou.solvers.paths.rows import COLUMN, NO_COLUMN, ROW, SHARED, Rows, reprice, sweep_own
 
 # A row starts this many times as stiff as its links, and its weight stays within these factors.
-STIFFNESS, SOFTEST, STIFFEST = 40.0, 0.3, 1e6
+STIFFNESS, SOFTEST, STIFFEST = 15.0, 0.3, 1e6
 # Stiff rows settle their prices sooner, and slow the sweeps. So a row's weight goes up while it is
 # off by this many times the sweeps' own gap, and down while the sweeps lag or its price swings.
 LAGGING, UP, DOWN = 10.0, 2.0, 0.8
@@ -25,7 +25,7 @@ GROWTH = 4.0
 # second, time is lost in the rounding of prices.
 SUSPICIOUS, HOPELESS = 10.0, 1e9
 # A price or a level may move this many times as far as it lately did, which fades at this rate.
-REACH, CALM = 2.0, 0.5
+REACH, CALM = 1.0, 0.5
 MANY_ROWS = 100
 ROUGH, MOST_WAITS = 0.03, 8
 SOME_FLOW = 0.1
