@@ -107,7 +107,7 @@ def _solve(
             return keep(work, by_algorithm(work.problem, solver, run))
         run.start = run.start or _last_flows(work)
         return solve_by_engine(work, side, run)
-    if (answer := _prepare(work, side, run)) is not None:
+    if (answer := _prepare(work, side, isinstance(priced, str), run)) is not None:
         return answer
     if stands:
         return solve_as_it_stands(
@@ -123,10 +123,11 @@ def _last_flows(work: Workspace) -> Flows | None:
     return carry_over(work.problem, work.flows, work.problem)
 
 
-def _prepare(work: Workspace, priced: PricedEdits | None, run: Run) -> Answer | None:
+def _prepare(
+    work: Workspace, priced: PricedEdits | None, unpriced: bool, run: Run
+) -> Answer | None:
     """Give a back end paths and values to start from. Returns the answer if that ends the solve."""
     problem, flows, answer = work.problem, run.start, None
-    unpriced = isinstance(work.priced_edits(work.edits()), str)
     # Loading flows may add paths, which an edit without a price could not know of.
     if unpriced and (not isinstance(work, PathWorkspace) or work.has_paths):
         return None
