@@ -2,70 +2,72 @@
 
 import hashlib
 import os
-import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.extending import is_jitted
 from platformdirs import user_cache_dir
+
+internals: Any = None
+try:
+    from pigou.routing import numba_internals as internals
+except ImportError as error:
+    warnings.warn(
+        f"pigou does not know the inside of Numba {numba.__version__} ({error}). The path engine "
+        "gives the same answers, but is slower, and counts compiling as solving.",
+        stacklevel=1,
+    )
 
 # Numba tests every signed index for being negative, which slows the innermost loops.
 index: Any = np.uint32
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_digests: dict[str, str] = {}  # by module
 
 
-@cache
 def cache_folder() -> Path:
-    """A folder named after the kernels' source.
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("pigou", appauthor=False))
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """Of the function's module, and of the kernels and constants that the module imports.
 
     Numba notices a change to a kernel's own file, but not to a kernel that it calls.
     """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source:
-            digest.update(source)
-    base = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("pigou", appauthor=False)
-    return Path(base) / digest.hexdigest()[:16]
+    if function.__module__ not in _digests:
+        digest = hashlib.sha256(f"{function.__module__} {OPTIONS} {internals is None}".encode())
+        with suppress(OSError):
+            digest.update(Path(function.__code__.co_filename).read_bytes())
+        for value in function.__globals__.values():
+            if isinstance(value, ModuleType) or is_jitted(value):
+                module = value.__name__ if isinstance(value, ModuleType) else value.__module__
+                digest.update(_digests.get(module, "").encode())
+            elif isinstance(value, int | float | np.dtype):
+                digest.update(repr(value).encode())
+            elif isinstance(value, type):
+                digest.update(repr(getattr(value, "_fields", "")).encode())
+        _digests[function.__module__] = digest.hexdigest()[:16]
+    return _digests[function.__module__]
 
 
-class _Cache(FunctionCache):
-    """A cache that is full, damaged or out of reach costs a compilation, and nothing more."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # Numba's own method first loads its compiler, which takes longer than most solves.
-            # The short cut is private, so it gives way if it should go.
-            if not hasattr(self, "_load_overload"):
-                return super().load_overload(signature, context)
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged pickle may raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # saving reads the index, which may be damaged still
-            super().save_overload(signature, compiled)
-
-
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any], in_place: bool = False) -> Any:
     """Compile a function on first use. It runs without the GIL, so threads can share the work."""
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    folder = cache_folder() / _digest(function)
+    if internals:
+        return internals.compile_lazily(function, folder, in_place, **OPTIONS)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        with suppress(RuntimeError, OSError):  # nowhere to write
-            compiled._cache = _Cache(function)
+        return numba.njit(cache=True, **OPTIONS)(function)
+    except RuntimeError:  # nowhere to write
+        return numba.njit(**OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
-    return compiled
 
 
 def kernel_in_place(function: Callable[..., Any]) -> Any:
@@ -73,7 +75,7 @@ def kernel_in_place(function: Callable[..., Any]) -> Any:
 
     In the inner loops that counting would take longer than the arithmetic.
     """
-    return kernel(function, _nrt=False)
+    return kernel(function, in_place=True)
 
 
 @contextmanager
@@ -82,34 +84,9 @@ def watching_compilation(
 ) -> Iterator[None]:
     """Say so, once, if a kernel has to be compiled. Report the seconds to compile or load each."""
 
-    class Announcer(event.Listener):
-        told = False
+    @cache
+    def compiling() -> None:
+        announce("Compiling a part of the path engine. Each is compiled once, in up to 30 s.")
 
-        def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
-                announce(
-                    "Compiling a part of the path engine. Each is compiled once, in up to 30 s."
-                )
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    class Clock(event.Listener):
-        depth, began = 0, 0.0
-
-        def on_start(self, _: Any) -> None:
-            if not self.depth:
-                self.began = time.perf_counter()
-            self.depth += 1
-
-        def on_end(self, _: Any) -> None:
-            self.depth -= 1
-            if not self.depth:
-                spent(time.perf_counter() - self.began)
-
-    with (
-        event.install_listener("numba:compile", Announcer()),
-        event.install_listener("numba:compiler_lock", Clock()),
-    ):
+    with internals.listening(compiling, spent) if internals else nullcontext():
         yield
