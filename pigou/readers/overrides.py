@@ -17,6 +17,9 @@ from pigou.readers.files.frames import as_frame
 from pigou.readers.files.text import digest
 from pigou.readers.schema import DEFAULT_CLASS, FileSource
 
+# The keys that take a matrix of OD pairs, each with the column that its cells stand for.
+BY_PAIR = {"demand": "demand", "other_cost": "cost"}
+
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """A copy with dotted keys set, or removed where the value is None.
@@ -40,7 +43,9 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
                 inner = holder[place] = {"file": inner}
             holder = inner
         place = _place(holder, last, key)
-        holder[place] = _copy(value, "demand" in parts)
+        holder[place] = _copy(
+            value, next((BY_PAIR[each] for each in parts if each in BY_PAIR), None)
+        )
         if value is None:
             del holder[place]
     return replace(scenario, settings=settings, files=files, inputs={*scenario.inputs}, columns={})
@@ -83,13 +88,13 @@ def parse_values(text: str) -> tuple[str, list[Any]]:
     return key, listed
 
 
-def _copy(value: Any, is_trips: bool = False) -> Any:
+def _copy(value: Any, column: str | None = None) -> Any:
     if isinstance(value, Mapping):
-        return {key: _copy(each, is_trips or key == "demand") for key, each in value.items()}
+        return {key: _copy(each, column or BY_PAIR.get(key)) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_copy(each) for each in value]
-    if is_trips:
-        value = as_frame(value)
+    if column:
+        value = as_frame(value, column)
     if isinstance(value, np.ndarray | np.number | pd.Index | pd.Series):
         return value.tolist() if np.asarray(value).dtype.kind not in "mM" else value
     return value.copy() if isinstance(value, pd.DataFrame) else value

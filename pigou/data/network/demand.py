@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, Mask, ratio
+from pigou.data.network.logit.modes import MOST_ODDS, OtherMode, car_share
 from pigou.data.network.rewritten import RewrittenDemand, mean_along
 
 SYMMETRY_TOLERANCE = 1e-12
@@ -23,6 +24,7 @@ class Demand:
     - exponential if its `decay` is positive: trips = potential exp(-decay cost);
     - linear if its row of `inverse_slopes` is not empty: the last trip is worth
       `inverse_slopes @ (potential - trips)`, where entries off the diagonal join periods;
+    - logit if it has an `other_mode`, which takes those of the potential who do not drive;
     - fixed otherwise.
 
     A model may have `rewritten` the curve of an elastic market.
@@ -37,6 +39,7 @@ class Demand:
     inverse_slopes: sparse.csr_array
     zones: Ints  # every node that a trip table names, with or without trips
     rewritten: RewrittenDemand | None = None
+    other_mode: OtherMode | None = None
 
     def __len__(self) -> int:
         return len(self.potential)
@@ -46,7 +49,10 @@ class Demand:
         names = "vehicle_class", "period", "origin", "destination", "potential", "decay"
         slopes = sparse.csr_array(self.inverse_slopes[kept][:, kept])
         return replace(
-            self, inverse_slopes=slopes, **{name: getattr(self, name)[kept] for name in names}
+            self,
+            inverse_slopes=slopes,
+            other_mode=self.other_mode and self.other_mode.part(kept),
+            **{name: getattr(self, name)[kept] for name in names},
         )
 
     @cached_property
@@ -68,8 +74,18 @@ class Demand:
         return self.own_inverse_slope > 0
 
     @cached_property
+    def logit(self) -> Mask:
+        return self.other_mode.scale > 0 if self.other_mode else np.zeros(len(self), dtype=bool)
+
+    @cached_property
     def elastic(self) -> Mask:
-        return self.exponential | self.linear
+        return self.exponential | self.linear | self.logit
+
+    @cached_property
+    def most_trips(self) -> Floats:
+        """Another mode always keeps some travellers, so that the logarithm of its share exists."""
+        most = np.where(self.elastic, np.inf, self.potential)
+        return np.where(self.logit, self.potential * car_share(np.array(MOST_ODDS)), most)
 
     @cached_property
     def is_integrable(self) -> bool:
@@ -86,13 +102,18 @@ class Demand:
         some = self.exponential
         share = np.maximum(trips[some] / self.potential[some], np.finfo(float).tiny)
         worth[some] = -np.log(share) / self.decay[some]
+        if self.other_mode:
+            worth[self.logit] = self.other_mode.worth(self.potential, trips)
         if self.rewritten:
             return np.where(self.rewritten.markets, self.rewritten.worth(trips), worth)
         return worth
 
     def worth_jacobian(self, trips: Floats) -> sparse.csr_array:
         """The rise of `worth` with each market's trips."""
-        falls = self.inverse_slopes + sparse.diags_array(ratio(1, self.decay * trips, 0))
+        own = ratio(1, self.decay * trips, 0)
+        if self.other_mode:
+            own[self.logit] = self.other_mode.fall(self.potential, trips)
+        falls = self.inverse_slopes + sparse.diags_array(own)
         if self.rewritten is None:
             return sparse.csr_array(-falls)
         kept = sparse.diags_array(1.0 * ~self.rewritten.markets)
@@ -108,9 +129,11 @@ class Demand:
         some = self.linear
         cross = self.cross_inverse_slopes @ (self.potential - trips)
         wanted[some] -= (cost - cross)[some] / self.own_inverse_slope[some]
+        if self.other_mode:
+            wanted[self.logit] = self.other_mode.response(self.potential, cost)
         if self.rewritten:
             wanted = np.where(self.rewritten.markets, self._crossing(trips, cost), wanted)
-        return np.maximum(wanted, 0)
+        return np.clip(wanted, 0, self.most_trips)
 
     def _crossing(self, trips: Floats, cost: Floats) -> Floats:
         """Where the rewritten curves fall to the cost, by bisection."""
@@ -147,13 +170,16 @@ class Demand:
     def benefit(self, trips: Floats) -> Floats:
         """The integral of `worth` along the straight line from no trips to `trips`.
 
-        Where that is infinite, the line starts at the potential instead.
+        Where that is infinite, the line starts at the potential instead. So it does where there is
+        another mode, which makes the benefit less the car trips' cost equal to minus the logsum.
         """
         benefit = trips * (self.inverse_slopes @ (self.potential - trips / 2))
         some = self.exponential
         benefit[some] = trips[some] * (self.worth(trips)[some] + 1 / self.decay[some])
+        if self.other_mode:
+            benefit[self.logit] = -self.other_mode.forgone_benefit(self.potential, trips)
         if self.rewritten:
-            area = self._area(self.boundless * self.potential, trips)
+            area = self._area((self.boundless | self.logit) * self.potential, trips)
             return np.where(self.rewritten.markets, area, benefit)
         return benefit
 
@@ -163,6 +189,8 @@ class Demand:
         forgone = excess * (self.inverse_slopes @ excess) / 2
         some = self.exponential
         forgone[some] = self.potential[some] / self.decay[some] - self.benefit(trips)[some]
+        if self.other_mode:
+            forgone[self.logit] = self.other_mode.forgone_benefit(self.potential, trips)
         if self.rewritten:
             return np.where(self.rewritten.markets, self._area(trips, self.potential), forgone)
         return forgone

@@ -19,6 +19,9 @@ CURVES = (
     "own_slope",
     "market_pairs",
     "cross_slope",
+    "logit_markets",
+    "mode_scale",
+    "other_cost",
     "inverse_demand",
 )
 COMPONENTS = ("markets", "demand", "elastic_markets", "trips", "excess_demand", *CURVES)
@@ -99,8 +102,36 @@ def add_demand_curves(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     for market in model.own_slope:
         own = model.own_slope[market] * model.excess_demand[market]
         model.inverse_demand[market] = own + crossed.get(market, 0)
+    add_mode_choice(model, problem, keys)
     as_built(model.inverse_demand)
     offer(model, *CURVES)
+
+
+def add_mode_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
+    """The excess demand takes another mode, by logit shares."""
+    mode = problem.demand.other_mode
+    markets = {at: keys.markets[at] for at in np.flatnonzero(problem.demand.logit).tolist()}
+    model.logit_markets = pyo.Set(
+        dimen=model.markets.dimen, initialize=list(markets.values()), doc="Markets with two modes."
+    )
+    model.mode_scale = pyo.Param(
+        model.logit_markets,
+        initialize=by_key(markets, mode.scale) if mode else {},
+        doc="The logit scale of mode choice, per unit of time.",
+    )
+    model.other_cost = Parameter(
+        model.logit_markets,
+        initialize=by_key(markets, mode.cost) if mode else {},
+        instead="rewrite 'inverse_demand' instead",
+        doc="What the other mode costs, as time.",
+    )
+    for market in model.logit_markets:
+        trips, others = model.trips[market], model.excess_demand[market]
+        chosen = trips if model.trips.ctype is pyo.Var else others
+        chosen.bounds = 0, model.demand[market]
+        model.inverse_demand[market] = (
+            model.other_cost[market] + pyo.log(others / trips) / model.mode_scale[market]
+        )
 
 
 def cross_terms(m: Any) -> dict[Any, Any]:
@@ -129,9 +160,18 @@ def forgone_benefit(m: Any) -> Any:
             return m.frozen_benefit[market] + integral(curve, trips, frozen)
         if market in m.decay:
             return (excess + trips * pyo.log(trips / m.demand[market])) / m.decay[market]
+        if market in m.logit_markets:
+            return _other_mode_cost(m, market)
         return m.own_slope[market] / 2 * excess**2
 
     return sum(m.class_weight[class_of(m, each)] * forgone(each) for each in m.elastic_markets)
+
+
+def _other_mode_cost(m: Any, market: Any) -> Any:
+    """What the other mode's trips cost, less the value of having the choice."""
+    trips, others = m.trips[market], m.excess_demand[market]
+    entropy = -sum(each * pyo.log(each / m.demand[market]) for each in (trips, others))
+    return m.other_cost[market] * others - entropy / m.mode_scale[market]
 
 
 def cross_benefit(m: Any) -> Any:
@@ -144,7 +184,7 @@ def cross_benefit(m: Any) -> Any:
 
 
 def benefits(model: Any) -> dict[Any, Any]:
-    """For each elastic market, the integral of inverse demand as all trips grow from none."""
+    """For each elastic market, `Demand.benefit`: the integral of inverse demand."""
     m = BuiltIn(model)
     own = set(own_markets(model))
 
@@ -157,7 +197,18 @@ def benefits(model: Any) -> dict[Any, Any]:
             return integral(lambda root: 4 * root**3 * worth(market, root**4), 0, 1, points=24)
         return worth(market, 1 / np.e if market in m.decay else 1 / 2)
 
-    return {market: m.trips[market] * mean_worth(market) for market in m.elastic_markets}
+    def benefit(market: Any) -> Any:
+        if market not in m.logit_markets:
+            return m.trips[market] * mean_worth(market)
+        if market not in own:
+            return -_other_mode_cost(m, market)
+        # From the trip table down, with most points near it.
+        curve, others = _curve(m, market, m.trips.__getitem__), m.excess_demand[market]
+        return -others * integral(
+            lambda root: 3 * root**2 * curve(m.demand[market] - root**3 * others), 0, 1, points=24
+        )
+
+    return {market: benefit(market) for market in m.elastic_markets}
 
 
 def _curve(m: Any, market: Any, others: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -14,10 +14,10 @@ from pigou.readers.files.headers import our_name, plain_name
 POSITION = "zone by position"
 
 
-def as_frame(trips: Any) -> Any:
+def as_frame(trips: Any, column: str = "demand") -> Any:
     """Trips that come as a Series or a NumPy matrix, as a DataFrame. Anything else as it is."""
     if isinstance(trips, pd.Series):
-        return trips.to_frame("demand")
+        return trips.to_frame(column)
     if isinstance(trips, np.ndarray) and trips.dtype.names:
         return pd.DataFrame(trips)
     if isinstance(trips, np.ndarray):

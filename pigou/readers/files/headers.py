@@ -33,6 +33,9 @@ _NAMES = {
         "demand": "trips volume flow total ton od_demand | value",
     },
 }
+_NAMES["costs"] = {end: _NAMES["trips"][end] for end in ("origin", "destination")} | {
+    "cost": "other_cost generalised_time generalized_time | time value"
+}
 ALIASES = {
     role: {name: [part.split() for part in words.split("|")] for name, words in names.items()}
     for role, names in _NAMES.items()

@@ -32,7 +32,7 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None) -> Table:
         raise InputError(f"{path}: not a readable OMX file ({error})") from None
     row, column = np.nonzero((values != 0) | np.eye(size, dtype=bool))
     cells = {"origin": zones[row], "destination": zones[column], "demand": values[row, column]}
-    return Table(pd.DataFrame(cells, index=row + 1), str(path))
+    return Table(pd.DataFrame(cells, index=row + 1), str(path), metadata={"is_matrix": True})
 
 
 def _chosen(path: Path, group: Any, name: str | None, key: str) -> Any:

@@ -8,9 +8,11 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats, Mask
 from pigou.data.network.demand import Demand
+from pigou.data.network.logit.modes import OtherMode
 from pigou.data.network.problem import VehicleClass
 from pigou.data.network.roads import Network
 from pigou.readers.columns import Columns
+from pigou.readers.network.logit.modes import read_other_costs
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.roads import Roads
 from pigou.readers.network.schema import ClassSection
@@ -33,9 +35,12 @@ def read_demand(reading: Reading, roads: Roads, classes: tuple[VehicleClass, ...
             # A period with no trips of its own can still draw them from the others.
             active = active.any(axis=1, keepdims=True) & (np.einsum("nii->ni", slopes) != 0)
         period, pair = np.nonzero(active.T)
-        decay = 0.0
+        decay, mode_scale, other_cost = 0.0, 0.0, np.full(len(pair), np.nan)
         if section.elasticity and section.elasticity.form == "exponential":
             decay = np.asarray(section.elasticity.gamma).item() * network.hours_per_unit
+        elif section.elasticity and section.elasticity.scale:
+            mode_scale = section.elasticity.scale * network.hours_per_unit
+            other_cost = read_other_costs(reading, roads, section, trips)[pair, period]
         parts.append(
             (
                 np.full(len(pair), number),
@@ -43,13 +48,15 @@ def read_demand(reading: Reading, roads: Roads, classes: tuple[VehicleClass, ...
                 *np.divmod(trips.pairs[pair], nodes),
                 trips.potential[pair, period],
                 np.full(len(pair), decay),
+                mode_scale * ~np.isnan(other_cost),
+                np.nan_to_num(other_cost),
             )
         )
         sound = slopes is not None and not reading.findings.faults
         inverses.append(
             _invert(slopes, active) if sound else sparse.csr_array((len(pair), len(pair)))
         )
-    vehicle_class, period, origin, destination, potential, decay_rate = (
+    vehicle_class, period, origin, destination, potential, decay_rate, *other_mode = (
         np.concatenate(column) for column in zip(*parts, strict=True)
     )
     if (within := potential[origin == destination].sum()) > 0:
@@ -70,6 +77,7 @@ def read_demand(reading: Reading, roads: Roads, classes: tuple[VehicleClass, ...
         decay_rate,
         inverse_slopes=sparse.csr_array(sparse.block_diag(inverses)),
         zones=np.flatnonzero(is_zone),
+        other_mode=OtherMode(*other_mode) if other_mode[0].any() else None,
     )
 
 

@@ -20,7 +20,9 @@ MARGINS = (*TOTALS, "all", "(blank)")
 TOLERANCE = 0.01
 
 
-def as_list(table: Columns, zones: pd.Index, declared: pd.Index) -> Columns | None:
+def as_list(
+    table: Columns, zones: pd.Index, declared: pd.Index, empty: str = "no trips"
+) -> Columns | None:
     """One row for each cell; the table as it is if it is no matrix; None if it is a broken one."""
     raw = table.table
     if not len(table) or len(table.headers) < 2 or _is_list(table):
@@ -60,7 +62,7 @@ def as_list(table: Columns, zones: pd.Index, declared: pd.Index) -> Columns | No
     demand = np.column_stack([table.numbers(name, np.nan) for name in names])
     inner = demand[is_row][:, is_column]
     if blanks := int(np.isnan(inner).sum()):
-        table.findings.note(f"{raw.source}: {blanks:,} empty cell(s) are taken as no trips")
+        table.findings.note(f"{raw.source}: {blanks:,} empty cell(s) are taken as {empty}")
     inner = np.nan_to_num(inner)
     _check_margins(table, demand[~is_row][:, is_column], inner.sum(axis=0), "row")
     _check_margins(table, demand[is_row][:, ~is_column].T, inner.sum(axis=1), "column")
@@ -71,7 +73,10 @@ def as_list(table: Columns, zones: pd.Index, declared: pd.Index) -> Columns | No
         table.findings.note(f"{raw.source}: by its headers, destinations run down the side")
     cells = dict(zip(ends, (pd.Index(rows)[row], pd.Index(columns)[column]), strict=True))
     frame = pd.DataFrame(cells | {"demand": inner.ravel()}).set_axis(raw.frame.index[is_row][row])
-    return table.changed(replace(table.table, frame=frame, labels={}, decimal="."))
+    metadata = raw.metadata | {"is_matrix": True}
+    return table.changed(
+        replace(table.table, frame=frame, labels={}, decimal=".", metadata=metadata)
+    )
 
 
 def _is_list(table: Columns) -> bool:

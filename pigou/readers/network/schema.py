@@ -98,7 +98,7 @@ class NetworkSection(Section):
 
 
 class Elasticity(Section):
-    form: Literal["linear", "exponential"]
+    form: Literal["linear", "exponential", "logit"]
     gamma: (
         Annotated[
             Annotated[Positive, Tag("#one")] | Annotated[list[list[float]], Tag("#list")],
@@ -107,10 +107,18 @@ class Elasticity(Section):
         | None
     ) = None
     slopes: TableSource = None
+    scale: Positive | None = None
+    other_cost: Annotated[Any, AfterValidator(_tables_by_period)] = None
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
-        if self.form == "exponential":
+        logit = [each is not None for each in (self.scale, self.other_cost)]
+        if self.form == "logit":
+            if not all(logit) or self.gamma is not None or self.slopes is not None:
+                raise ValueError("logit mode choice takes 'scale' and 'other_cost'")
+        elif any(logit):
+            raise ValueError("'scale' and 'other_cost' belong to the form 'logit'")
+        elif self.form == "exponential":
             if not isinstance(self.gamma, float) or self.slopes is not None:
                 raise ValueError("exponential demand takes one number, 'gamma'")
         elif (self.gamma is None) == (self.slopes is None):
@@ -285,6 +293,8 @@ class NetworkScenario(Document):
             if isinstance(each.demand, dict):
                 uses.append((f"classes.{each.name}.demand", each.demand, self.periods))
             uses.append((f"classes.{each.name}.demand_factor", each.demand_factor, self.periods))
+            if each.elasticity and isinstance(costs := each.elasticity.other_cost, dict):
+                uses.append((f"classes.{each.name}.elasticity.other_cost", costs, self.periods))
         faults = [
             f"'{key}' names '{name}', which the scenario does not define{suggestion(name, known)}"
             for key, names, known in uses

@@ -80,6 +80,23 @@ def _warn_of_borrowed_nodes(table: Columns, roads: Roads, pairs: Ints) -> None:
         )
 
 
+def row_periods(reading: Reading, table: Columns, name: str | None, what: str) -> list[Ints]:
+    """Each row's period, once for every copy of the table. `name` is that of the table's own."""
+    if "period" in table:
+        period = reading.period_of(table)
+        if name is not None:
+            other = period != reading.periods.index(name)
+            table.reject(other, "period", f"'{{}}' in the table of period '{name}'")
+        return [period]
+    if name is not None:
+        return [np.full(len(table), reading.periods.index(name))]
+    if reading.period_count > 1:
+        reading.findings.note(
+            f"{table.table.source}: no column 'period', so each period has these {what}"
+        )
+    return [np.full(len(table), each) for each in range(reading.period_count)]
+
+
 def read_trips(reading: Reading, roads: Roads, section: ClassSection) -> Trips:
     key, network = f"classes.{section.name}.demand", roads.network
     sources = section.demand if isinstance(section.demand, dict) else {None: section.demand}
@@ -94,19 +111,7 @@ def read_trips(reading: Reading, roads: Roads, section: ClassSection) -> Trips:
         if "class" in table:
             others = np.asarray(table.ids("class").astype(str) != section.name)
             table.reject(others, "class", f"'{{}}' in the trip table of class '{section.name}'")
-        if "period" in table:
-            periods = [reading.period_of(table)]
-            if name is not None:
-                other = periods[0] != reading.periods.index(name)
-                table.reject(other, "period", f"'{{}}' in the table of period '{name}'")
-        elif name is not None:
-            periods = [np.full(len(table), reading.periods.index(name))]
-        else:
-            periods = [np.full(len(table), each) for each in range(reading.period_count)]
-            if len(periods) > 1:
-                reading.findings.note(
-                    f"{table.table.source}: no column 'period', so each period has these trips"
-                )
+        periods = row_periods(reading, table, name, "trips")
         table.reject_repeats("destination", "OD pair", pair, periods[0])
         for period in periods:
             good = (pair >= 0) & (period >= 0) & ~np.isnan(demand)

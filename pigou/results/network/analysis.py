@@ -93,5 +93,6 @@ def _every_pair(
         decay=nothing,
         inverse_slopes=sparse.csr_array((count, count)),
         rewritten=None,
+        other_mode=None,
     )
     return replace(problem, demand=demand, distributions=distributions)

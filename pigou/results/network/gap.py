@@ -70,11 +70,12 @@ def relative_gaps(
 def _unwanted(demand: Demand, trips: Floats, cost: Floats) -> Floats:
     """The trips by which each market is off its demand curve."""
     off = np.abs(demand.response(trips, cost) - trips)
-    if demand.rewritten is None:
+    flat = demand.logit | demand.rewritten.markets if demand.rewritten else demand.logit
+    if not flat.any():
         return off
     # On a flat stretch any number of trips will do, and it is the cost that must be right.
     worth = demand.worth(trips)
     by_cost = np.maximum(demand.potential, trips) * ratio(
         np.abs(worth - cost), np.abs(cost), np.inf
     )
-    return np.where(demand.rewritten.markets, np.minimum(off, by_cost), off)
+    return np.where(flat, np.minimum(off, by_cost), off)

@@ -88,6 +88,12 @@ class Measures:
         classes, periods, _ = self.problem.shape
         return sums(self.problem.layer, values, classes * periods).reshape(classes, periods)
 
+    @property
+    def other_trips(self) -> Floats:
+        """By market, those who take the other mode."""
+        demand = self.problem.demand
+        return demand.logit * (demand.potential - self.flows.trips)
+
     @cached_property
     def revenue(self) -> Floats:
         revenue = self.total(self.toll)

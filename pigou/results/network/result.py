@@ -84,6 +84,11 @@ class NetworkResult(Result):
             if answer.objective is None
             else float(answer.objective),
             "total_demand": float(flows.trips.sum()),
+            **(
+                {"other_mode_demand": float(measures.other_trips.sum())}
+                if demand.other_mode
+                else {}
+            ),
             "intrazonal_demand": float(flows.trips[demand.origin == demand.destination].sum()),
             "total_travel_time": float(measures.total(measures.time).sum()),
             "revenue": revenue,

@@ -63,6 +63,11 @@ def totals_table(measures: Measures) -> pd.DataFrame:
     speed = ratio(measures.total(network.kilometres), time * network.hours_per_unit)
     figures = {
         "trips": measures.market_total(measures.flows.trips),
+        **(
+            {"other_trips": measures.market_total(measures.other_trips)}
+            if problem.demand.other_mode
+            else {}
+        ),
         "travel_time": time,
         "distance": measures.total(network.length),
         "speed": _known(speed),
@@ -103,7 +108,12 @@ def od_table(measures: Measures, least_cost: Floats) -> pd.DataFrame:
         figures[trips == 0] = means(measures.choice.best_paths()[1])[trips == 0]
     table = market_columns(problem, np.arange(len(trips)))
     table |= {"demand": problem.demand.potential, "trips": trips}
-    return pd.DataFrame(table).join(figures.assign(cost=least_cost))
+    figures["cost"] = least_cost
+    if other_mode := problem.demand.other_mode:
+        table["other_trips"] = measures.other_trips
+        figures["other_cost"] = np.where(problem.demand.logit, other_mode.cost, np.nan)
+        figures["logsum"] = other_mode.logsum(least_cost)
+    return pd.DataFrame(table).join(figures)
 
 
 def paths_table(measures: Measures) -> pd.DataFrame:

@@ -57,9 +57,13 @@ def _with_parameters(model: Any, problem: NetworkProblem, keys: Keys) -> Network
     toll = problem.fixed_toll
     if (tolls := made(model, "toll")) is not None:
         toll = _any_sign(tolls, keys.class_links, toll)
-    least = np.where(demand.exponential, 0, -1)
+    least = np.where(demand.exponential | demand.logit, 0, -1)
     potential = read("demand", lambda: dict(enumerate(keys.markets)), demand.potential, least)
     pairs = [(toll, problem.fixed_toll), (potential, demand.potential)]
+    if (other_mode := demand.other_mode) and (costs := made(model, "other_cost")) is not None:
+        markets = {at: keys.markets[at] for at in other_mode.markets.tolist()}
+        other_mode = replace(other_mode, cost=_any_sign(costs, markets, other_mode.cost))
+        pairs.append((other_mode.cost, demand.other_mode.cost))
     pairs += [(new, old[name]) for name, new in delays.items()]
     if all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
         return problem
@@ -70,7 +74,7 @@ def _with_parameters(model: Any, problem: NetworkProblem, keys: Keys) -> Network
     problem = replace(
         problem,
         network=replace(network, delays=network.delays.with_parameters(delays)),
-        demand=replace(demand, potential=potential),
+        demand=replace(demand, potential=potential, other_mode=other_mode),
         fixed_toll=toll,
         scheme_toll=scheme_toll,
         scenario=None,

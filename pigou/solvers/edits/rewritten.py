@@ -127,6 +127,7 @@ class ModelDemand:
         chosen, self.potential = set(markets), problem.demand.potential
         self.markets: Mask = np.array([key in chosen for key in keys.markets])
         self.elastic = np.flatnonzero(problem.demand.elastic)
+        self.most = problem.demand.most_trips[self.elastic]
         members = [m.inverse_demand[key] for key in keys.markets if key in chosen]
         # One of the two is an expression. Taking it as given keeps the digits of very few trips.
         variables = [
@@ -155,7 +156,7 @@ class ModelDemand:
 
     def _point(self, trips: Floats) -> Floats:
         potential = self.potential[self.elastic]
-        made = np.maximum(trips[self.elastic], 1e-60 * potential)
+        made = np.clip(trips[self.elastic], 1e-60 * potential, self.most)
         return np.append(made, potential - made)
 
 

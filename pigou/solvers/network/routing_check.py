@@ -31,6 +31,7 @@ def find_routing(problem: NetworkProblem, flows: Flows, run: Run) -> PathSet:
         decay=np.zeros(count),
         inverse_slopes=sparse.csr_array((count, count)),
         rewritten=None,
+        other_mode=None,
     )
     side = SideConstraints.at_most(replace(problem, demand=demand, scenario=None), class_flow)
     seconds = max(run.seconds_left, LEAST_SECONDS)

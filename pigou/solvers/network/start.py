@@ -54,7 +54,9 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
     total = np.bincount(old.market, share, len(demand))
     trips = demand.potential.copy()
     elastic = (new_market >= 0) & demand.elastic[new_market]
-    trips[new_market[elastic]] = flows.trips[elastic]
+    trips[new_market[elastic]] = np.minimum(
+        flows.trips[elastic], demand.most_trips[new_market[elastic]]
+    )
 
     paths = old._replace(share=share / np.maximum(total, 1e-300)[old.market]).used()
     if not total.all():

@@ -33,7 +33,9 @@ def gradient_projection(
             choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
             _add_paths(engine, choice, paths, least)
         trips = start.trips if start else demand.response(demand.potential, least)
-        trips = np.maximum(trips, demand.exponential * LEAST_SHARE * demand.potential)
+        trips = np.clip(
+            trips, demand.exponential * LEAST_SHARE * demand.potential, demand.most_trips
+        )
         balancer = Balancer(engine, trips, edits)
 
         def flows() -> Flows:

@@ -9,6 +9,7 @@ from scipy import sparse
 from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
+from pigou.data.network.logit.modes import LEAST_ODDS, MOST_ODDS, log_odds
 from pigou.routing.compiled import index, kernel_in_place
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
 from pigou.solvers.paths.rows import NO_COLUMN, market_column, path_price
@@ -17,6 +18,8 @@ from pigou.solvers.paths.rows import NO_COLUMN, market_column, path_price
 LEAST_SHARE = 1e-100
 # A line is no flatter than this share of the mean cost over the potential.
 FLATTEST = 1e-6
+# Newton's method on the log odds of driving ends with a step this short.
+SHORT_STEP, MOST_STEPS = 0.05, 300
 
 
 class Markets(NamedTuple):
@@ -25,14 +28,20 @@ class Markets(NamedTuple):
     trips: Floats
     potential: Floats
     decay: Floats
+    mode_scale: Floats
+    mode_cost: Floats
     first_term: Ints
     term_market: Ints
     term_slope: Floats
 
     @classmethod
     def of(cls, demand: Demand, trips: Floats, cost: Floats) -> "Markets":
-        """A rewritten curve becomes the straight line to the trips that are wanted at `cost`."""
+        """A rewritten curve becomes the straight line to the trips that are wanted at `cost`, or
+        the logit curve if there is another mode.
+        """
         inverse, potential, decay = demand.inverse_slopes, demand.potential, demand.decay
+        mode = demand.other_mode
+        modes = (mode.scale, mode.cost) if mode else (np.zeros(len(trips)),) * 2
         if demand.rewritten:
             own, worth = demand.rewritten.markets, demand.worth(trips)
             wanted = demand.response(trips, cost)
@@ -42,17 +51,32 @@ class Markets(NamedTuple):
             slope = np.fmax(slope, FLATTEST * ratio(np.abs(cost).mean() or 1, potential, 1))
             # Where a curve is flat or rises, a step may at most double the trips.
             slope = np.fmax(slope, ratio(worth - cost, np.maximum(trips, potential), 0))
+            if (at := own & demand.logit).any():
+                modes, own = (modes[0].copy(), modes[1].copy()), own & ~at
+                given = potential, trips, worth, slope, np.where(far, wanted, trips)
+                modes[0][at], modes[1][at] = _logit_through(*(each[at] for each in given))
             kept = sparse.diags_array(1.0 * ~own) @ inverse
             inverse = sparse.csr_array(kept + sparse.diags_array(own * slope))
             inverse.eliminate_zeros()
             potential, decay = np.where(own, trips + worth / slope, potential), ~own * decay
         terms = inverse.indptr.astype(np.int64), inverse.indices.astype(np.int64), inverse.data
-        return cls(trips, potential, decay, *terms)
+        return cls(trips, potential, decay, *modes, *terms)
 
     @classmethod
     def fixed(cls, trips: Floats) -> "Markets":
         terms = np.zeros(len(trips) + 1, np.int64), np.empty(0, np.int64), np.empty(0)
-        return cls(trips, trips, np.zeros(len(trips)), *terms)
+        none = np.zeros(len(trips))
+        return cls(trips, trips, none, none, none, *terms)
+
+
+def _logit_through(
+    travellers: Floats, trips: Floats, worth: Floats, slope: Floats, wanted: Floats
+) -> tuple[Floats, Floats]:
+    """The scale and the other cost of the curve that meets a line at `trips` and at `wanted`."""
+    odds = log_odds(trips, travellers)
+    chord = ratio(log_odds(wanted, travellers) - odds, wanted - trips, 0)
+    scale = np.where(chord > 0, chord, (2 + 2 * np.cosh(odds)) / travellers) / slope
+    return scale, worth + odds / scale
 
 
 @kernel_in_place
@@ -143,7 +167,35 @@ def _switch(
 
 @kernel_in_place
 def is_elastic(markets: Markets, market: int) -> bool:
-    return markets.decay[market] > 0 or markets.first_term[market + 1] > markets.first_term[market]
+    is_linear = markets.first_term[market + 1] > markets.first_term[market]
+    return is_linear or markets.decay[market] > 0 or markets.mode_scale[market] > 0
+
+
+@kernel_in_place
+def choose_mode(
+    markets: Markets, market: int, cost: float, slope: float
+) -> tuple[float, float, float]:
+    """The car trips at which the logit curve meets a cost that rises by `slope` with each.
+
+    Also what the last trip gains now, and about how many trips are too many or too few at `cost`.
+    """
+    travellers, scale = markets.potential[market], markets.mode_scale[market]
+    now = share = min(max(markets.trips[market] / travellers, 1e-100), 1 - 7e-16)
+    odds, saving = math.log(now / (1 - now)), markets.mode_cost[market] - cost
+    surplus = saving - odds / scale
+    for _ in range(MOST_STEPS):
+        left = saving - odds / scale - slope * travellers * (share - now)
+        new = odds + left / (slope * travellers * share * (1 - share) + 1 / scale)
+        # On either side of the curve's inflection, Newton's method cannot cycle.
+        crosses = new * odds < 0 and abs(new - odds) > SHORT_STEP
+        new = 0.0 if crosses else min(max(new, LEAST_ODDS), MOST_ODDS)
+        step, odds, share = new - odds, new, 1 / (1 + math.exp(-new))
+        if abs(step) <= SHORT_STEP and not crosses:
+            break
+    # As in the certificate, a flat curve is judged by the cost.
+    off = abs(share - now) * (1 + scale * slope * travellers * share * (1 - share))
+    off = min(off, abs(surplus) / max(abs(cost), 1e-300))
+    return travellers * share, surplus, travellers * off
 
 
 @kernel_in_place
@@ -176,6 +228,8 @@ def adjust_trips(
         new = trips * math.exp(surplus / ((slope + other_slope) * trips + 1 / decay))
         most = potential if cost >= 0 else max(potential, 2 * trips)  # a floor may pay drivers
         new = max(min(new, most), LEAST_SHARE * potential)
+    elif markets.mode_scale[market] > 0:
+        new, surplus, off = choose_mode(markets, market, cost, slope + other_slope)
     else:
         surplus, own = -cost, 0.0
         for term in range(markets.first_term[market], markets.first_term[market + 1]):

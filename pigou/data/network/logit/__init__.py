@@ -1,0 +1,1 @@
+"""Logit choice of mode and of route."""

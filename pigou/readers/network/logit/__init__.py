@@ -1,0 +1,1 @@
+"""Reads the keys and tables of logit choice."""
