@@ -17,5 +17,6 @@ class Scenario:
     files: dict[str, Table] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     inputs: set[Path] = field(default_factory=set)  # every file that was opened, resolved
+    overridden: tuple[str, ...] = ()  # the dotted keys that were set afterwards
     # By table and header, whether each column was read.
     columns: dict[str, dict[str, bool]] = field(default_factory=dict)

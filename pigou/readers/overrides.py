@@ -48,7 +48,9 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
         )
         if value is None:
             del holder[place]
-    return replace(scenario, settings=settings, files=files, inputs={*scenario.inputs}, columns={})
+    keys = tuple(dict.fromkeys([*scenario.overridden, *map(str, overrides)]))
+    copy = replace(scenario, settings=settings, files=files, overridden=keys)
+    return replace(copy, inputs={*scenario.inputs}, columns={})
 
 
 def _texts(value: Any) -> Iterator[str]:

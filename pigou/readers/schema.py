@@ -93,6 +93,8 @@ class Document(Section):
     """The top level of a scenario of any kind."""
 
     format_version: Literal[1] = 1
+    title: Annotated[Name, BeforeValidator(str)] | None = None
+    currency: Name | None = None
 
 
 Schema = TypeVar("Schema", bound=Document)

@@ -14,8 +14,9 @@ import pandas as pd
 
 from pigou.data.errors import InputError
 from pigou.data.problem import Problem
+from pigou.data.scenario import Scenario
 from pigou.results.output.folder import RESULT, SUMMARY, write_folder
-from pigou.results.output.formats import check_formats, inputs_of
+from pigou.results.output.formats import check_formats
 from pigou.results.output.report import report_html, summary_html
 from pigou.results.output.writers import REPORT, column_kinds, summary_json, write_csv
 
@@ -70,6 +71,10 @@ class Result:
     curve: pd.DataFrame
     charges: pd.DataFrame
     missed_links: pd.DataFrame
+    counts: pd.DataFrame
+    count_fit: pd.DataFrame
+    gains: pd.DataFrame
+    zone_gains: pd.DataFrame
     groups: pd.DataFrame
     roads: pd.DataFrame
     arrivals: pd.DataFrame
@@ -78,7 +83,9 @@ class Result:
 
     _kept: Mapping[str, pd.DataFrame] = MappingProxyType({})
     _private = False
-    _read_from: frozenset[Path] = frozenset()  # for when `problem` no longer has its scenario
+    # What was asked for, which `problem` no longer says once it holds a design or edits.
+    _scenario: Scenario | None = None
+    _edits: str | None = None
 
     def __init__(self, record: Record) -> None:
         self._record = record
@@ -114,7 +121,7 @@ class Result:
 
     @property
     def _inputs(self) -> frozenset[Path]:
-        return self._read_from | inputs_of(getattr(self, "problem", None))
+        return frozenset(self._scenario.inputs if self._scenario else ())
 
     @cached_property
     def history(self) -> pd.DataFrame:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from pigou.data.errors import EditError, InputError, SolverError
 from pigou.data.problem import Problem
-from pigou.results.output.formats import inputs_of
 from pigou.results.result import CONVERGED, NOT_CONVERGED, Record, Result
 from pigou.solvers.registry import find_solver, solvers_for
 from pigou.solvers.run import DEFAULT_GAP, Run, Solver, available_cores
@@ -141,7 +140,7 @@ def solve(
         progress: whether a long solve reports on standard error.
     """
     check_limits(gap=gap, time_limit=time_limit, threads=threads, max_iterations=max_iterations)
-    began, model = time.perf_counter(), None
+    began, model, edited = time.perf_counter(), None, None
     if not isinstance(problem, Problem):
         model = problem
         if not hasattr(model, "pigou"):
@@ -149,8 +148,10 @@ def solve(
                 "solve takes a problem from pigou.load or a model from pigou.build, "
                 f"not {type(model).__name__}"
             )
-        model.pigou.edits()
+        edits = model.pigou.edits()
         problem = model.pigou.read_parameters()
+        changed = edits.rewritten or problem.scenario is not model.pigou.scenario
+        edited = edits.description or ("changed parameters or equations" if changed else None)
     spent = time.perf_counter() - began  # loading the family's code does not count
     family, notes = family_of((problem if model is None else model.pigou).task), list(problem.notes)
     options = {name: _plain(value) for name, value in (options or {}).items()}
@@ -176,7 +177,8 @@ def solve(
             finally:
                 spent = run.seconds
             result = family.certify(answer, run.finish())
-        result._read_from = inputs_of(problem) if model is None else model.pigou.inputs
+        result._scenario = (problem if model is None else model.pigou).scenario
+        result._edits = edited
         return result
 
     if solver != "auto":

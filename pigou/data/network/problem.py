@@ -6,6 +6,7 @@ from itertools import groupby, pairwise
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, Mask
@@ -65,6 +66,8 @@ class NetworkProblem:
     notes: tuple[str, ...]
     scenario: Scenario | None  # None once the arrays no longer follow from it
     rewritten_times: RewrittenTimes | None = None  # in place of the network's delay functions
+    crs: str | None = None  # of the coordinates
+    counts: pd.DataFrame | None = None  # observed flows, as `read_counts` gives them
 
     def __repr__(self) -> str:
         classes, periods, links = self.shape

@@ -36,6 +36,10 @@ _NAMES = {
 _NAMES["costs"] = {end: _NAMES["trips"][end] for end in ("origin", "destination")} | {
     "cost": "other_cost generalised_time generalized_time | time value"
 }
+_NAMES["counts"] = {
+    **{name: _NAMES["links"][name] for name in ("link_id", "from_node", "to_node")},
+    "count": "counts observed observed_flow obs_volume | volume flow",
+}
 ALIASES = {
     role: {name: [part.split() for part in words.split("|")] for name, words in names.items()}
     for role, names in _NAMES.items()

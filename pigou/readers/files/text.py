@@ -33,7 +33,7 @@ def digest(path: Path) -> bytes | None:
     try:
         check_file(path)
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha1").digest()
+            return hashlib.file_digest(file, "sha256").digest()
     except (InputError, OSError):
         return None
 

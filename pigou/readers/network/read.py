@@ -10,6 +10,7 @@ from pigou.readers.columns import Columns
 from pigou.readers.network.charges import read_charges
 from pigou.readers.network.classes import read_class
 from pigou.readers.network.demand import read_demand
+from pigou.readers.network.links.counts import read_counts
 from pigou.readers.network.links.namesakes import warn_of_unused
 from pigou.readers.network.pricing import check_subsidies, read_pricing
 from pigou.readers.network.reading import Reading
@@ -44,6 +45,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         from pigou.readers.network.attribute_toll import read_attribute_toll
 
         attribute_toll = read_attribute_toll(reading, network, scope)
+    counts = read_counts(reading, network)
     warn_of_unused(Columns(network.table, reading.findings))
     problem = NetworkProblem(
         network=network,
@@ -59,6 +61,8 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         charges=charges,
         notes=tuple(reading.findings.notes),
         scenario=scenario,
+        crs=roads.crs,
+        counts=counts,
     )
     if not (
         reading.findings.faults or np.isfinite(demand.potential.sum() + problem.fixed_cost.sum())

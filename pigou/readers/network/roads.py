@@ -11,6 +11,7 @@ from pigou.data.arrays import Floats, Mask
 from pigou.data.network.roads import Network
 from pigou.readers.columns import Columns
 from pigou.readers.network.links.folder import open_folder
+from pigou.readers.network.links.geometry import read_crs, with_geometry
 from pigou.readers.network.links.read import read_links
 from pigou.readers.network.links.units import check_units
 from pigou.readers.network.links.values import CONSTANT, read_values
@@ -35,6 +36,7 @@ class Roads(NamedTuple):
     closed: Mask  # (class, link)
     toll: Floats  # (class, period, link)
     nodes: Nodes
+    crs: str | None
 
 
 def read_roads(reading: Reading) -> Roads | None:
@@ -84,7 +86,9 @@ def read_roads(reading: Reading) -> Roads | None:
             tags.get("DISTANCE FACTOR", 0.0) if distance_factor is None else distance_factor
         ),
     )
-    roads = Roads(network, ~links.allowed | values.closed, values.toll, nodes)
+    network = with_geometry(reading, folder, network)
+    crs = read_crs(reading, network, folder.crs)
+    roads = Roads(network, ~links.allowed | values.closed, values.toll, nodes, crs)
     return _with_connectors(reading, roads) if nodes.members else roads
 
 
@@ -158,4 +162,6 @@ def _with_connectors(reading: Reading, roads: Roads) -> Roads:
         joined=joined,
         table=replace(network.table, frame=pd.concat([frame, blank])),
     )
-    return Roads(network, padded(roads.closed, False), padded(roads.toll), roads.nodes)
+    return roads._replace(
+        network=network, closed=padded(roads.closed, False), toll=padded(roads.toll)
+    )

@@ -79,6 +79,8 @@ class NetworkSection(Section):
     links: TableSource
     nodes: TableSource = None
     by_period: TableSource = None
+    counts: TableSource = None
+    crs: Annotated[Name, BeforeValidator(str)] | None = None
     delays: dict[
         Annotated[Name, BeforeValidator(str)], Annotated[Any, AfterValidator(_formula)]
     ] = Field(default_factory=dict)

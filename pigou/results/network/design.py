@@ -10,6 +10,7 @@ import pandas as pd
 from pigou.data.arrays import ratio
 from pigou.data.network.flows import Flows
 from pigou.results.network import tables
+from pigou.results.network.link_details import with_details
 from pigou.results.network.measures import Measures
 from pigou.results.network.result import Answer, NetworkResult
 from pigou.results.result import Record
@@ -61,9 +62,10 @@ class DesignResult(NetworkResult):
     def links(self) -> pd.DataFrame:
         """As for any equilibrium, with the flows without the design and at the optimum."""
         untolled, optimal = (each.link_flow.ravel() for each in self._others)
-        return tables.links_table(self._measures).assign(
+        links = tables.links_table(self._measures).assign(
             untolled_flow=untolled, optimal_flow=optimal
         )
+        return with_details(links, self.problem)
 
     @cached_property
     def missed_links(self) -> pd.DataFrame:

@@ -11,8 +11,9 @@ import pandas as pd
 from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network import analysis, tables
+from pigou.results.network import analysis, counts, tables
 from pigou.results.network.certificate import Certificate, certify
+from pigou.results.network.link_details import with_details
 from pigou.results.network.measures import Measures
 from pigou.results.network.zones import crossed_zones
 from pigou.results.output.writers import TABLES
@@ -66,6 +67,8 @@ class NetworkResult(Result):
             self.table_names += ("deciles",)
         if not problem.is_additive and problem.attribute_toll:
             self.table_names += ("curve",)
+        if problem.counts is not None:
+            self.table_names += ("counts", "count_fit")
         unrouted = (
             not (certificate.routed or answer.residuals) and certificate.gap <= record.target_gap
         )
@@ -91,6 +94,7 @@ class NetworkResult(Result):
             ),
             "intrazonal_demand": float(flows.trips[demand.origin == demand.destination].sum()),
             "total_travel_time": float(measures.total(measures.time).sum()),
+            "total_distance": float(measures.total(problem.network.length).sum()),
             "revenue": revenue,
             "consumer_surplus": surplus,
             "welfare": surplus + revenue,
@@ -101,7 +105,9 @@ class NetworkResult(Result):
             }
             | (answer.residuals or {}),
             **answer.figures,
+            **({} if problem.counts is None else {"count_fit": counts.fit(self._counts)}),
             "time_unit": problem.network.time_unit,
+            "length_unit": problem.network.length_unit,
             **(
                 {
                     "attribute": f"{attribute_toll.attribute} ({attribute_toll.unit})".removesuffix(
@@ -126,7 +132,7 @@ class NetworkResult(Result):
     @cached_property
     def links(self) -> pd.DataFrame:
         """Flow, time and toll for each link and period."""
-        return tables.links_table(self._measures)
+        return with_details(tables.links_table(self._measures), self.problem)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -180,6 +186,22 @@ class NetworkResult(Result):
         if attribute_toll is None or attribute_toll.curve is None:
             raise InputError("this result has no toll curve")
         return pd.DataFrame({"amount": attribute_toll.curve.at, "toll": attribute_toll.curve.toll})
+
+    @property
+    def _counts(self) -> pd.DataFrame:
+        if self.problem.counts is None:
+            raise InputError("this scenario has no 'network.counts'")
+        return counts.counts_table(self.problem, self._measures.vehicles)
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """Each count beside the modelled vehicles, with their GEH."""
+        return self._counts
+
+    @cached_property
+    def count_fit(self) -> pd.DataFrame:
+        """GEH and %RMSE by volume group."""
+        return counts.fit_table(self._counts)
 
     def skim(
         self, name: str = "cost", *, vehicle_class: str | None = None, period: str | None = None

@@ -64,6 +64,8 @@ def expected_tables(problem: Any) -> list[str]:
             "deciles": problem.distributions,
             "curve": problem.task == "toll curve"
             or (problem.attribute_toll and not problem.is_additive),
+            "counts": problem.counts is not None,
+            "count_fit": problem.counts is not None,
             "charges": problem.charges is not None,
             "missed_links": problem.task != "equilibrium",
         }

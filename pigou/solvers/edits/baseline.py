@@ -13,7 +13,6 @@ from pyomo.core.expr.numvalue import is_constant
 from pyomo.mpec import Complementarity
 
 from pigou.data.errors import EditError
-from pigou.results.output.formats import inputs_of
 from pigou.solvers.backends.values import restore
 
 # Components that state nothing about the solution by themselves.
@@ -279,7 +278,7 @@ class Attachment:
 
     def __init__(self, model: Any, problem: Any) -> None:
         self.model, self.problem = model, problem
-        self.inputs = inputs_of(problem)  # which no result may replace
+        self.scenario = problem.scenario  # which an edited problem loses
         self.task: str = problem.task  # names the family that solves the model
         self.baseline = Baseline(model, self.REWRITABLE)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pigou.data.tables import as_id
 from pigou.data.units import LENGTH_WORDS, SPEED_WORDS
 from pigou.readers.columns import Columns
 from pigou.readers.network.reading import Reading
@@ -34,6 +35,7 @@ class Folder:
     length_unit: str | None = None
     speed_unit: str | None = None
     in_cents: bool = False
+    crs: str | None = None
 
     def file(self, name: str) -> Path | None:
         found = self.path is not None and exists(self.reading.scenario, self.path / name)
@@ -63,6 +65,8 @@ def open_folder(reading: Reading) -> Folder:
     if config := folder.table("config.csv"):
         folder.length_unit = _unit(reading, config, "long_length", "length_unit", LENGTH_WORDS)
         folder.speed_unit = _unit(reading, config, "speed", "speed_unit", SPEED_WORDS)
+        if config.is_filled("crs"):
+            folder.crs = str(as_id(config.cells("crs").iloc[0]))
         if "currency" in config:
             folder.in_cents = bool(CENTS.search(str(config.cells("currency").iloc[0]).lower()))
     for name, advice in NOT_READ.items():
