@@ -39,7 +39,7 @@ class RouteChoice:
         problem, attribute_toll = self.problem, self.problem.attribute_toll
         if attribute_toll is None or attribute_toll.curve is None:
             return np.zeros(len(paths.share))
-        paid = attribute_toll.paid_in(problem.demand)[paths.market]
+        paid = problem.attribute_share[paths.market]
         return paid * attribute_toll.curve.tolls(paths.totals(problem, self.amount))
 
     def toll_times(self, paths: PathSet) -> Floats:

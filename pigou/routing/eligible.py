@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from pigou.data.arrays import Floats, Mask
+from pigou.data.arrays import Floats, Mask, ratio
 from pigou.data.errors import SolverError
 from pigou.data.network.attribute_toll import Curve
 from pigou.data.network.flows import Flows, PathSet
@@ -18,7 +18,7 @@ UNCHARGED = -1
 
 
 class Eligible:
-    """Paths that no other beats on cost with no more of the attribute. Costs are in money.
+    """Paths that no other beats on cost with no more of the attribute. Costs are in posted money.
 
     Paths whose amounts of the attribute tie share a *level*, and so pay the same toll.
     """
@@ -35,7 +35,10 @@ class Eligible:
         self.paths = paths = _search(choice, time_tie, amount_tie, tick)
         self.market = market = paths.market
 
-        money = problem.money_per_time[demand.vehicle_class]
+        # Whoever pays half of a toll weighs it as if their time were worth double.
+        self.toll_share = problem.attribute_share
+        money = problem.money_per_time[demand.vehicle_class] * ratio(1, self.toll_share, 1)
+        self.money_per_time = money
         time = paths.totals(problem, choice.link_cost)
         self.cost, self.worth = money[market] * time, money * demand.worth(self.trips)
         self.tie = time_tie * float(money.max())

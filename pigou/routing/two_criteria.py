@@ -30,7 +30,7 @@ class LayerSearch:
         self.star = Star.of(problem.network.graph)
         self.cost = np.where(vehicles.banned, np.inf, cost)
         self.charge, self.criteria = np.zeros(len(self.cost)), Criteria(0.0, 0.0)
-        self.curve, self.weight = NO_TOLL, vehicles.time_per_money
+        self.curve, self.weight = NO_TOLL, vehicles.time_per_toll
         self.distributions = problem.distributions if vehicles.distributed else None
         self.limit = attribute_toll.label_limit if attribute_toll else MOST_LABELS
         if self.distributions:

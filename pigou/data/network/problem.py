@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pigou.data.arrays import Floats, Ints, Mask
+from pigou.data.arrays import Floats, Ints, Mask, ratio
 from pigou.data.network.attribute_toll import AttributeToll
 from pigou.data.network.charges import Charges
 from pigou.data.network.demand import Demand
@@ -37,6 +37,12 @@ class VehicleClass:
     distributed: bool
     banned: Mask
     emissions: dict[str, EmissionRate]
+    toll_share: float = 1.0  # what it pays of each posted toll
+
+    @property
+    def time_per_toll(self) -> float:
+        """The time that a unit of posted toll is worth to it."""
+        return self.toll_share * self.time_per_money
 
     @property
     def money_per_time(self) -> float:
@@ -57,7 +63,7 @@ class NetworkProblem:
     periods: tuple[str, ...]  # empty if the scenario names none
     demand: Demand
     scheme: str
-    fixed_toll: Floats  # every toll that does not depend on flow
+    fixed_toll: Floats  # every toll that does not depend on flow, as each class pays it
     scheme_toll: Floats  # the part of that which the scheme adds
     pays_marginal: Mask
     distributions: Distributions | None
@@ -105,9 +111,15 @@ class NetworkProblem:
 
     @cached_property
     def system_optimum(self) -> "NetworkProblem":
-        """The problem in which everyone pays marginal tolls, and no others."""
+        """The problem in which everyone pays marginal tolls in full, and no others."""
         none, everyone = np.zeros(self.shape), np.ones(self.shape, dtype=bool)
-        return replace(self.undesigned, fixed_toll=none, scheme_toll=none, pays_marginal=everyone)
+        return replace(
+            self.undesigned,
+            classes=tuple(replace(each, toll_share=1.0) for each in self.classes),
+            fixed_toll=none,
+            scheme_toll=none,
+            pays_marginal=everyone,
+        )
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -133,6 +145,28 @@ class NetworkProblem:
     @cached_property
     def money_per_time(self) -> Floats:
         return np.array([each.money_per_time for each in self.classes])
+
+    @cached_property
+    def toll_share(self) -> Floats:
+        return np.array([each.toll_share for each in self.classes])
+
+    @cached_property
+    def marginal_share(self) -> Floats:
+        """What each class pays of the marginal toll on each link."""
+        return self.toll_share[:, None, None] * self.pays_marginal
+
+    @cached_property
+    def attribute_share(self) -> Floats:
+        """What each market pays of the attribute toll."""
+        assert self.attribute_toll is not None
+        return self.toll_share[self.demand.vehicle_class] * self.attribute_toll.paid_in(self.demand)
+
+    def posted(self, paid: Floats) -> Floats:
+        """Link tolls before each class's share. Those who pay nothing see the others' tolls."""
+        share = self.toll_share[:, None, None]
+        posted = ratio(paid, share, 0)
+        usual = posted[np.argmin(np.where(share > 0, np.abs(share - 1), np.inf))]
+        return np.where((share == 0) | np.isclose(posted, usual, 1e-14, 0), usual, posted)
 
     @cached_property
     def banned(self) -> Mask:
@@ -287,15 +321,15 @@ class NetworkProblem:
         return np.einsum("k,kpl->pl", self.money_per_time, class_flow * self.pays_marginal)
 
     def marginal_toll(self, class_flow: Floats) -> Floats:
-        """The cost, in money, of the delay that one more charged vehicle causes to the others."""
+        """A class's share of the delay, in money, that its vehicle causes to those charged."""
         if not self.pays_marginal.any():
             return np.zeros(self.shape)
         value = self.charged_value(class_flow)
         if self.times_interact:
             caused = value.ravel() @ self.time_jacobian(class_flow)
-            return self.pays_marginal * caused.reshape(self.shape)
+            return self.marginal_share * caused.reshape(self.shape)
         per_car = self.time_slope(class_flow) * value
-        return self.pays_marginal * self.pce[:, None, None] * per_car
+        return self.marginal_share * self.pce[:, None, None] * per_car
 
     def link_cost(self, class_flow: Floats) -> Floats:
         """Each class's generalised time on each link, tolls included."""
@@ -308,7 +342,8 @@ class NetworkProblem:
         """What kind of objective has the link costs as its gradient, if any."""
         charged = self.pays_marginal
         partly = charged.any() and not charged.all()
-        if (charged != charged[0]).any() or (partly and self.times_interact):
+        unequal = (charged != charged[0]).any() or (charged.any() and (self.toll_share != 1).any())
+        if unequal or (partly and self.times_interact):
             return "none"
         per_car = self.money_per_time / self.pce
         if not charged.any() or np.allclose(per_car, per_car[0], rtol=1e-13, atol=0):

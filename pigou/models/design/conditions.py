@@ -114,7 +114,7 @@ def write_marginal_tolls(model: Any) -> None:
                 for name, key in classes_on(m, flow.index()):
                     caused[key].append(value * slope * m.pce[name])
     for key in paying:
-        m.marginal_toll[key] = sum(caused[key])
+        m.marginal_toll[key] = m.toll_share[class_of(m, key)] * sum(caused[key])
 
 
 def add_accounts(model: Any, problem: NetworkProblem) -> None:

@@ -89,6 +89,8 @@ def add_paths(model: Any, eligible: Eligible, keys: Keys, usable: Mask) -> None:
         model.paths, eligible.cost[usable], "The path's cost without the toll."
     )
     model.optimal_trips = data(model.markets, eligible.trips, "Trips at the optimum.")
+    model.paid_share = data(model.markets, eligible.toll_share, "What its trips pay of the toll.")
+    offer(model, "paid_share")
     model.optimal_flow = data(model.links, eligible.target, "Car equivalents at the optimum.")
 
 
@@ -150,8 +152,11 @@ def add_least_tolls(model: Any, eligible: Eligible) -> None:
 
     @total(model)
     def revenue(m: Any) -> Any:
-        """The sum of path flow x toll."""
-        return sum(m.toll[m.path_level[path]] * m.path_flow[path] for path in m.charged_paths)
+        """The sum of path flow x paid share x toll."""
+        return sum(
+            m.path_flow[path] * m.paid_share[path[:-1]] * m.toll[m.path_level[path]]
+            for path in m.charged_paths
+        )
 
 
 def add_tolls(model: Any, eligible: Eligible) -> None:
@@ -184,10 +189,14 @@ def add_tolls(model: Any, eligible: Eligible) -> None:
         charged = dict.fromkeys(path[:-1] for path in m.charged_paths)
         borne = sum(
             (m.optimal_trips[market] - (m.unserved[market] if market in m.elastic_markets else 0))
+            * m.paid_share[market]
             * m.trip_cost[market]
             for market in charged
         )
-        return borne - sum(m.optimal_cost[path] * m.path_flow[path] for path in m.charged_paths)
+        return borne - sum(
+            m.paid_share[path[:-1]] * m.optimal_cost[path] * m.path_flow[path]
+            for path in m.charged_paths
+        )
 
 
 def add_complementarity(model: Any, eligible: Eligible) -> None:

@@ -54,7 +54,10 @@ def add_classes(model: Any, problem: NetworkProblem) -> None:
     model.class_weight = by_class(
         problem.class_weight, "What a vehicle counts for in the potential."
     )
-    offer(model, "classes", "pce", "time_per_money", "class_weight")
+    model.toll_share = by_class(
+        problem.toll_share, "What the class pays of a posted toll. 'toll' already allows for it."
+    )
+    offer(model, "classes", "pce", "time_per_money", "class_weight", "toll_share")
 
 
 def add_link_data(model: Any, problem: NetworkProblem, keys: Keys) -> None:

@@ -83,9 +83,9 @@ def _marginal_tolls(m: Any) -> Any:
     def paying_flow(variable: Any) -> Any:
         index = variable.index()
         if variable.parent_component() is m.link_flow:
-            return sum(m.pce[name] * m.class_flow[key] for name, key in payers(index))
-        is_class_flow = variable.parent_component() is m.class_flow
-        return variable if is_class_flow and index in m.marginal_class_links else 0
+            return sum(m.pce[name] * paying_flow(m.class_flow[key]) for name, key in payers(index))
+        pays = variable.parent_component() is m.class_flow and index in m.marginal_class_links
+        return m.toll_share[class_of(m, index)] * variable if pays else 0
 
     def on(link: Any) -> Any:
         value = sum(m.class_flow[key] / m.time_per_money[name] for name, key in payers(link))

@@ -37,13 +37,14 @@ def read_attribute_toll(reading: Reading, network: Network, scope: Mask) -> Attr
         constant, unit = network.length, network.length_unit
     else:
         constant = Columns(network.table, reading.findings).numbers(name)
+    paying = np.array([[each.toll_share > 0] for each in reading.settings.classes])
     return AttributeToll(
         attribute=name,
         unit=unit,
         constant=constant * counted,
         factor=factor * counted,
         pace=pace * counted,
-        pays=np.asarray(scope.any(axis=2)),
+        pays=scope.any(axis=2) & paying,
         curve=_read_curve(reading),
         label_limit=pricing.label_limit,
         tie_tolerance=pricing.tie_tolerance,

@@ -20,7 +20,7 @@ def read_charges(reading: Reading, network: Network, scope: Mask) -> Charges:
     periods = np.flatnonzero(scope.any(axis=(0, 2)))
     # Only tolls by car equivalent are sure to be able to bring about the optimum.
     unit = pricing.toll_unit or ("vehicle" if pricing.scheme == "second_best" else "pce")
-    multiple = np.array([each.pce if unit == "pce" else 1.0 for each in classes])
+    multiple = np.array([each.toll_share * (each.pce if unit == "pce" else 1) for each in classes])
     if not (names and len(periods)):
         reading.fault("pricing", "no link is left to toll")
     emitted = {pollutant for each in classes for pollutant in each.emissions}

@@ -34,6 +34,7 @@ def read_class(
             pollutant: _emission_rate(reading, source, f"{key}.emissions.{pollutant}")
             for pollutant, source in section.emissions.items()
         },
+        toll_share=section.toll_share,
     )
 
 

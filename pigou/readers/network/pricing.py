@@ -25,7 +25,8 @@ def read_pricing(
         reading.findings.note(f"the scheme '{pricing.scheme}' does not use {unused}")
     scope = _scope(reading, network)
     charges = _fixed_charges(reading, network) if pricing.scheme == "fixed" else 0.0
-    return standing, np.where(scope, charges, 0.0), scope
+    share = np.array([each.toll_share for each in classes])[:, None, None]
+    return share * standing, share * np.where(scope, charges, 0.0), scope
 
 
 def check_subsidies(reading: Reading, problem: NetworkProblem) -> None:

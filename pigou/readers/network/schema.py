@@ -195,6 +195,7 @@ class ClassSection(Section):
     ) = None
     elasticity: Elasticity | None = None
     tolls: TableSource = None
+    toll_share: NonNegative = 1.0
     uses: Names = Field(default_factory=list)
     banned_links: Ids = Field(default_factory=list)
     emissions: dict[Name, EmissionSource] = Field(default_factory=dict)

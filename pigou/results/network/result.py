@@ -163,10 +163,10 @@ class NetworkResult(Result):
 
     @cached_property
     def tolls(self) -> pd.DataFrame:
-        """The link tolls that the scheme adds, ready to charge elsewhere as `pricing.tolls`."""
+        """The link tolls that the scheme posts, ready to charge elsewhere as `pricing.tolls`."""
         problem = self.problem
         toll = problem.scheme_toll + problem.marginal_toll(self._measures.vehicles)
-        return tables.tolls_table(problem, toll)
+        return tables.tolls_table(problem, problem.posted(toll))
 
     @cached_property
     def deciles(self) -> pd.DataFrame:

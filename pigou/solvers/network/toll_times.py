@@ -59,7 +59,7 @@ class TollTimes:
 
         # Damp each link by the rise in its drivers' attribute tolls with its flow.
         amounts = paths.totals(problem, RouteChoice(problem, flows.class_flow).amount)
-        weight = problem.time_per_money[problem.demand.vehicle_class] * toll.paid_in(problem.demand)
+        weight = problem.time_per_money[problem.demand.vehicle_class] * problem.attribute_share
         steep = paths._replace(share=paths.share * weight[paths.market] * toll.curve.rises(amounts))
         weighted, plain = (
             each.class_flow(problem, flows.trips).sum(axis=0) for each in (steep, paths)

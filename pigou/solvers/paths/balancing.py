@@ -106,7 +106,7 @@ class Balancer:
         refresh_all(links.reshape(-1))
         if problem.own_times.any() and problem.pays_marginal.any():
             # The kernels toll only the delay on a link itself. The rest stays as it is now.
-            theirs = problem.pays_marginal * problem.pce[:, None, None] * links["toll"]
+            theirs = problem.marginal_share * problem.pce[:, None, None] * links["toll"]
             rest = problem.marginal_toll(class_flow) - theirs
             self.fixed_cost = self.fixed_cost + problem.time_per_money[:, None, None] * rest
 
@@ -171,7 +171,7 @@ class Balancer:
         )
         if not self.pays_marginal[layer]:
             return Vehicle(vehicles.pce, 0.0, 0.0, rows)
-        weight = vehicles.pce * vehicles.time_per_money
+        weight = vehicles.pce * vehicles.time_per_toll
         return Vehicle(vehicles.pce, vehicles.money_per_time, weight, rows)
 
     def _bundle_sweeper(self, layer: tuple[int, int], bundles: Bundles) -> Sweeper:
@@ -216,7 +216,7 @@ class Balancer:
                     attribute_toll.factor,
                     attribute_toll.pace,
                     attribute_toll.curve,
-                    vehicles.time_per_money,
+                    vehicles.time_per_toll,
                 ),
             )
         elif attribute_toll:

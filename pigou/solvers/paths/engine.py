@@ -173,7 +173,8 @@ def block_toll_times(choice: RouteChoice, block: Block, paths: PathSet) -> Float
     ):
         return np.zeros(len(paths.share))
     tolls = attribute_toll.curve.tolls(path_totals(paths, choice.amount[block.period]))
-    return problem.time_per_money[block.vehicle_class] * tolls * (np.diff(paths.first_link) > 0)
+    weight = problem.classes[block.vehicle_class].time_per_toll
+    return weight * tolls * (np.diff(paths.first_link) > 0)
 
 
 @contextmanager

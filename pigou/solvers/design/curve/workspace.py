@@ -146,10 +146,7 @@ class CurveWorkspace(OptimumWorkspace):
             routes = (
                 (market, eligible.paths.route(at)) for at, market in enumerate(eligible.market)
             )
-            cost = (
-                self.problem.money_per_time[self.problem.demand.vehicle_class]
-                * choice.least_costs()
-            )
+            cost = eligible.money_per_time * choice.least_costs()
             by_name += [
                 ("path_flow", self.paths, [taken.get(each, 0.0) for each in routes], trips),
                 ("trip_cost", self.keys.markets, cost, money),
