@@ -7,6 +7,8 @@ from pigou.data.network.flows import Flows
 from pigou.solvers.network.workspace import Workspace
 
 MEMORY = 8
+# While answers miss by this share, older ones lie on other pieces of the map and mislead.
+FAR = 0.05
 
 
 class FixedPoint:
@@ -27,8 +29,11 @@ class FixedPoint:
             # Only the integrals' starts are frozen, and the answer is the best place for them.
             return self._freeze(answer)
         miss = self._signature(answer) - self._signature(self.frozen)
-        if self.misses and np.linalg.norm(miss) > 2 * np.linalg.norm(self.misses[-1]):
+        size, far = np.linalg.norm(miss), FAR * np.linalg.norm(self._signature(answer))
+        if self.misses and size > 2 * np.linalg.norm(self.misses[-1]):
             self.forget()
+        elif size > far:
+            self.answers, self.misses = self.answers[-1:], self.misses[-1:]
         self.answers = [*self.answers[-MEMORY:], answer]
         self.misses = [*self.misses[-MEMORY:], miss]
         differences = np.diff(self.misses, axis=0).T
