@@ -30,7 +30,7 @@ def list_paths(
     cheapest: int | None = None,
     detour: float = inf,
 ) -> list[list[Route]]:
-    """By market, the paths that repeat no node: all, or the `cheapest` few, or those that cost at
+    """By market, the paths that repeat no place: all, or the `cheapest` few, or those that cost at
     most a share `detour` more than the best. There may be no more than `most` in all.
     """
     if len(problem.demand) > most:
@@ -50,10 +50,10 @@ class _Search:
     def __init__(self, problem: NetworkProblem, cost: Floats, steps: int) -> None:
         self.problem, self.steps, graph = problem, steps, problem.network.graph
         costs = layer_costs(problem, cost)
-        self.cost = costs.tolist()
+        self.cost, self.place = graph.costs(costs).tolist(), graph.place.tolist()
         self.onward: list[list[tuple[int, int]]] = [[] for _ in range(graph.size)]
-        for link, (tail, head) in enumerate(np.column_stack([graph.tail, graph.head]).tolist()):
-            self.onward[tail].append((link, head))
+        for arc, (tail, head) in enumerate(np.column_stack([graph.tail, graph.head]).tolist()):
+            self.onward[tail].append((arc, head))
         reverse = cache(lambda layer: Router(graph, costs[layer]).matrix.T)
         self.to_go = cache(lambda layer, end: dijkstra(reverse(layer), indices=end).tolist())
 
@@ -63,19 +63,19 @@ class _Search:
         source, cost, to_go = int(problem.source[market]), self.cost[layer], self.to_go(layer, end)
         limit = inf if detour == inf else (1 + detour + 1e-12) * to_go[source]
         # Of equal candidates the longest goes first, or a grid's ties would all be opened.
-        queue: list[tuple[float, int, Route, float, tuple[int, ...]]] = [
-            (0.0, 0, (), 0.0, (source,))
+        queue: list[tuple[float, int, Route, float, int, tuple[int, ...]]] = [
+            (0.0, 0, (), 0.0, source, (self.place[source],))
         ]
         while queue:
             if (steps := self.steps) <= 0:
                 raise TooManyPathsError
             self.steps = steps - 1
-            _, _, route, spent, visited = heapq.heappop(queue)
-            if visited[-1] == end:
-                yield route
+            _, _, arcs, spent, vertex, visited = heapq.heappop(queue)
+            if vertex == end:
+                yield problem.network.graph.route(arcs)
                 continue
-            for link, head in self.onward[visited[-1]]:
-                bound = spent + cost[link] + to_go[head]
-                if bound < inf and bound <= limit and head not in visited:
-                    further = (*route, link), spent + cost[link], (*visited, head)
+            for arc, head in self.onward[vertex]:
+                bound = spent + cost[arc] + to_go[head]
+                if bound < inf and bound <= limit and self.place[head] not in visited:
+                    further = (*arcs, arc), spent + cost[arc], head, (*visited, self.place[head])
                     heapq.heappush(queue, (float(f"{bound:.12g}"), -len(visited), *further))

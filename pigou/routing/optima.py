@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import lsqr
 
-from pigou.data.arrays import Floats, Ints, Mask, ratio
+from pigou.data.arrays import Floats, Ints, Mask, ratio, sums
 from pigou.data.network.flows import USED_SHARE, Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.markets import least_costs
@@ -25,13 +25,13 @@ TIE = 1e-9
 
 
 class Split(NamedTuple):
-    """An entry for each origin and each link on which its trips have their least marginal cost."""
+    """An entry for each origin and each arc on which its trips have their least marginal cost."""
 
     market: Ints  # the origin's first
-    link: Ints
+    arc: Ints
     trips: Floats  # all of the origin's
-    share: Floats  # of those on the link, in the optimum that was found
-    error: Floats  # how far that optimum leaves the link above the least marginal cost, in money
+    share: Floats  # of those on the arc, in the optimum that was found
+    error: Floats  # how far that optimum leaves the arc above the least marginal cost, in money
 
 
 class Optima:
@@ -61,17 +61,19 @@ class Optima:
         return ~np.isclose(more, now, rtol=TIE / 100, atol=0) | problem.times_interact
 
     def _excess_costs(self, cost: Floats) -> Iterator[tuple[slice, Floats]]:
-        """Each origin's markets, and what they lose on each link. NaN where they cannot go."""
+        """Each origin's markets, and what they lose on each arc. NaN where they cannot go."""
         problem, graph = self.problem, self.problem.network.graph
         for layer, origins in problem.origins_by_layer:
-            own = np.where(problem.banned[layer], np.inf, cost[layer])
-            router = Router(graph, own)
+            own = graph.costs(np.where(problem.banned[layer], np.inf, cost[layer]))
+            router = Router(graph.bare, own)
             for markets in origins:
-                source = graph.departure[problem.demand.origin[markets.start]]
+                origin = problem.demand.origin[markets.start]
+                source = graph.departure[origin]
                 least = router.trees(np.array([source])).distance[0]
                 with np.errstate(invalid="ignore"):
                     excess = least[graph.tail] + own - least[graph.head]
-                useless = (graph.head == source) | (graph.head == graph.tail)
+                useless = (graph.head == graph.tail) | (graph.head == origin)
+                useless |= graph.place[graph.head] == graph.place[source]
                 yield markets, np.where(useless, np.nan, excess)
 
     @cached_property
@@ -82,7 +84,8 @@ class Optima:
     def _origin(self, markets: slice, error: Floats) -> Split:
         graph, demand = self.problem.network.graph, self.problem.demand
         assert self.found.paths is not None
-        paths = self.found.paths.part(markets)
+        ends = self.problem.source[markets], demand.destination[markets]
+        paths = graph.as_arcs(self.found.paths.part(markets), *ends)
         flow, sizes = (
             paths.share * self.found.trips[markets][paths.market],
             np.diff(paths.first_link),
@@ -95,45 +98,56 @@ class Optima:
         )
         served = np.unique(demand.destination[markets][paths.market[flow > 0]])
         leads_on = np.isfinite(dijkstra(backwards, indices=served, min_only=True))
-        links = np.flatnonzero(tight & leads_on[graph.head])
-        first, trips = (np.full(len(links), each) for each in (markets.start, flow.sum()))
-        return Split(first, links, trips, np.minimum(load[links] / trips, 1), error[links])
+        arcs = np.flatnonzero(tight & leads_on[graph.head])
+        first, trips = (np.full(len(arcs), each) for each in (markets.start, flow.sum()))
+        return Split(first, arcs, trips, np.minimum(load[arcs] / trips, 1), error[arcs])
 
     @cached_property
-    def places(self) -> tuple[Ints, Ints, Ints]:
-        """The class, period and link of each entry of the split."""
-        demand, split = self.problem.demand, self.split
-        return demand.vehicle_class[split.market], demand.period[split.market], split.link
+    def vehicle_class(self) -> Ints:
+        return self.problem.demand.vehicle_class[self.split.market]
+
+    @cached_property
+    def places(self) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
+        """For each link of each entry's arc: that entry of the split; its class, period and link."""
+        entry, link = self.problem.network.graph.incidence[self.split.arc].nonzero()
+        period = self.problem.demand.period[self.split.market]
+        return entry, (self.vehicle_class[entry], period[entry], link)
+
+    def along(self, values: np.ndarray) -> Floats:
+        """The sum of a link value along each entry's arc."""
+        entry, at = self.places
+        return sums(entry, np.broadcast_to(values, self.problem.shape)[at], len(self.split.arc))
 
     def class_flow(self, share: Floats) -> Floats:
-        flow = np.zeros(self.problem.shape)
-        np.add.at(flow, self.places, self.split.trips * share)
+        (entry, at), flow = self.places, np.zeros(self.problem.shape)
+        np.add.at(flow, at, (self.split.trips * share)[entry])
         return flow
 
     @cached_property
     def equations(self) -> sparse.csr_array:
         """Sums over the entries' car equivalents that are the same in every optimum: each origin's
-        at each node, and then each group's on each link whose time rises.
+        at each vertex, and then each group's on each link whose time rises.
         """
-        (vehicles, period, link), graph = self.places, self.problem.network.graph
+        (entry, (vehicles, period, link)), graph = self.places, self.problem.network.graph
+        split, every = self.split, np.arange(len(self.split.arc))
         head, tail = (
-            self.split.market * graph.size + end[link] for end in (graph.head, graph.tail)
+            split.market * graph.size + end[split.arc] for end in (graph.head, graph.tail)
         )
         held = np.ravel_multi_index((self.group[vehicles], period, link), self.problem.shape)
         held += len(self.problem.demand) * graph.size
         names, rows = np.unique(np.concatenate([head, tail, held]), return_inverse=True)
         entries = np.concatenate(
-            [np.ones(len(link)), -np.ones(len(link)), self.rising[period, link]]
+            [np.ones(len(every)), -np.ones(len(every)), self.rising[period, link]]
         )
         matrix = sparse.csr_array(
-            (entries, (rows, np.tile(np.arange(len(link)), 3))), shape=(len(names), len(link))
+            (entries, (rows, np.concatenate([every, every, entry]))), shape=(len(names), len(every))
         )
         matrix.eliminate_zeros()
         return matrix
 
     def movable(self, among: Mask | None = None) -> Mask:
         """The entries that may differ between optima. One that is alone in an equation cannot."""
-        left = np.ones(len(self.split.link), dtype=bool) if among is None else among.copy()
+        left = np.ones(len(self.split.arc), dtype=bool) if among is None else among.copy()
         pattern = abs(self.equations)
         while (alone := left & ((pattern @ left.astype(float) == 1) @ pattern > 0)).any():
             left &= ~alone
@@ -144,7 +158,7 @@ class Optima:
         problem, movable = self.problem, self.movable(among)
         mixed = np.random.default_rng(0).uniform(1, 2, figures.shape[0]) @ figures
         per_car = mixed.reshape(problem.shape) / problem.pce[:, None, None]
-        wanted = (per_car - per_car.max(axis=0) * self.rising)[self.places][movable]
+        wanted = self.along(per_car - per_car.max(axis=0) * self.rising)[movable]
         if np.abs(wanted).max(initial=0) <= 1e-12 * np.abs(per_car).max():
             return False
         left = lsqr(self.equations[:, movable].T, wanted, atol=1e-13, btol=1e-13, iter_lim=2000)[3]
@@ -165,16 +179,16 @@ class Optima:
             return split.share, True
         excess = np.concatenate(
             [
-                each[split.link[split.market == at.start]]
+                each[split.arc[split.market == at.start]]
                 for at, each in self._excess_costs(self.cost)
             ]
         )
-        astray = (charges.multiple == 0)[self.places[0]] & (excess > TIE * self.least.max())
-        weight = ratio(problem.pce, charges.multiple, 0)[self.places[0]] * split.trips
+        astray = (charges.multiple == 0)[self.vehicle_class] & (excess > TIE * self.least.max())
+        weight = ratio(problem.pce, charges.multiple, 0)[self.vehicle_class] * split.trips
         share = self._least(1.0 * astray, np.ones(len(astray)), seconds / 2)
         if share is not None and share @ astray > 1e-6:
             return share, True
-        share = self._least(weight * self.cost[self.places], 1.0 * ~astray, seconds / 2)
+        share = self._least(weight * self.along(self.cost), 1.0 * ~astray, seconds / 2)
         if share is None:
             return split.share, False
         by_car = sparse.kron((problem.pce * (charges.multiple > 0))[None], charges.booths, "csr")
@@ -182,7 +196,7 @@ class Optima:
 
     def _least(self, cost: Floats, most: Floats, seconds: float) -> Floats | None:
         rows = self.equations @ sparse.diags_array(
-            self.problem.pce[self.places[0]] * self.split.trips
+            self.problem.pce[self.vehicle_class] * self.split.trips
         )
         rows = sparse.diags_array(ratio(1, abs(rows).max(axis=1).toarray().ravel(), 0)) @ rows
         exact = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-10)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints, offsets
-from pigou.data.network.roads import Graph
+from pigou.data.network.graph import Graph
 from pigou.routing.compiled import kernel, kernel_in_place
 
 
 class Star(NamedTuple):
-    """The graph, with each vertex's outgoing links side by side."""
+    """The graph, with each vertex's outgoing arcs side by side. The kernels call them links."""
 
     first_out: Ints
     out_link: Ints

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from pigou.data.arrays import Floats, Ints, offsets
 from pigou.data.network.flows import PathSet
-from pigou.data.network.roads import Graph
+from pigou.data.network.graph import Graph
 
 LABELS_PER_SEARCH = 2_000_000
 # A cycle this close to zero cost, relative to the subsidies on it, is rounding.
@@ -22,11 +22,14 @@ class NegativeCycleError(Exception):
     """Driving round a cycle earns more than it costs, so no walk is shortest."""
 
     def __init__(self, subsidised: Ints) -> None:
-        self.subsidised = subsidised  # the links with a negative cost on some such cycles
+        self.subsidised = subsidised  # the arcs with a negative cost on some such cycles
 
 
 def potentials(graph: Graph, cost: Floats) -> Floats:
-    """Vertex heights that make `cost + height[tail] - height[head]` non-negative (Johnson)."""
+    """Vertex heights that make `cost + height[tail] - height[head]` non-negative (Johnson).
+
+    The costs go by arc.
+    """
     height, last_link = np.zeros(graph.size), np.full(graph.size, -1)
     tolerance = CYCLE_TOLERANCE * -min(cost.min(), 0)
     for turn in itertools.count(1):
@@ -59,43 +62,44 @@ class Trees:
     previous: Ints
 
     @cached_property
-    def last_link(self) -> Ints:
-        """The link by which each vertex is reached; -1 at the source and where unreachable."""
+    def last_arc(self) -> Ints:
+        """The arc by which each vertex is reached; -1 at the source and where unreachable."""
         router, size = self.router, self.router.graph.size
-        if not len(router.links):
+        if not len(router.arcs):
             return np.full(self.previous.shape, -1)
         place = np.searchsorted(router.keys, self.previous * np.int64(size) + np.arange(size))
-        return np.where(self.previous >= 0, router.links.take(place, mode="clip"), -1)
+        return np.where(self.previous >= 0, router.arcs.take(place, mode="clip"), -1)
 
     def paths(self, rows: Ints, ends: Ints) -> PathSet:
         """One path for each tree row and end vertex."""
-        steps = []
-        link = self.last_link[rows, ends]
-        while (link >= 0).any():
-            steps.append(link)
-            link = np.where(link >= 0, self.last_link[rows, self.router.graph.tail[link]], -1)
+        graph, steps = self.router.graph, []
+        arc = self.last_arc[rows, ends]
+        while (arc >= 0).any():
+            steps.append(arc)
+            arc = np.where(arc >= 0, self.last_arc[rows, graph.tail[arc]], -1)
         table = np.array(steps[::-1], dtype=np.int32).reshape(len(steps), len(rows)).T
         used = table >= 0
         first_path = np.arange(len(rows) + 1)
-        return PathSet(first_path, offsets(used.sum(axis=1)), table[used], np.ones(len(rows)))
+        arcs = PathSet(first_path, offsets(used.sum(axis=1)), table[used], np.ones(len(rows)))
+        return graph.as_links(arcs)
 
 
 class Router:
     """Searches under one set of link costs. Infinite costs close links; negative ones are fine."""
 
     def __init__(self, graph: Graph, cost: Floats) -> None:
-        self.graph = graph
+        self.graph, cost = graph, graph.costs(cost)
         self.height = potentials(graph, cost)
         level = np.maximum(cost + self.height[graph.tail] - self.height[graph.head], 0)
-        # A matrix has room for one link between two vertices: keep the cheapest.
+        # A matrix has room for one arc between two vertices: keep the cheapest.
         key = graph.tail * np.int64(graph.size) + graph.head
         order = np.lexsort((level, key))
         order = order[np.isfinite(level[order])]
         self.keys, first = np.unique(key[order], return_index=True)
-        self.links = order[first]
-        starts = offsets(np.bincount(graph.tail[self.links], minlength=graph.size))
+        self.arcs = order[first]
+        starts = offsets(np.bincount(graph.tail[self.arcs], minlength=graph.size))
         self.matrix = sparse.csr_array(
-            (level[self.links], graph.head[self.links].astype(np.int32), starts.astype(np.int32)),
+            (level[self.arcs], graph.head[self.arcs].astype(np.int32), starts.astype(np.int32)),
             shape=(graph.size, graph.size),
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pigou.data.arrays import Floats, Ints, owners
 from pigou.data.network.flows import PathSet
-from pigou.data.network.roads import Graph
+from pigou.data.network.graph import Graph
 from pigou.routing.compiled import kernel, kernel_in_place
 from pigou.routing.labels import LABEL, Criteria, extend, second_criterion
 from pigou.routing.search_tools import Star, pop, push, with_room

@@ -20,30 +20,31 @@ MOST_LABELS = 50_000_000
 
 
 class LayerSearch:
-    """The search for one class in one period."""
+    """The search for one class in one period. It is given costs by link, and keeps them by arc."""
 
     def __init__(
         self, problem: NetworkProblem, layer: tuple[int, int], cost: Floats, amount: Floats | None
     ) -> None:
         self.problem = problem
         vehicles, attribute_toll = problem.classes[layer[0]], problem.attribute_toll
-        self.star = Star.of(problem.network.graph)
-        self.cost = np.where(vehicles.banned, np.inf, cost)
+        self.graph = graph = problem.network.graph
+        self.star = Star.of(graph)
+        self.cost = graph.costs(np.where(problem.banned[layer], np.inf, cost))
         self.charge, self.criteria = np.zeros(len(self.cost)), Criteria(0.0, 0.0)
         self.curve, self.weight = NO_TOLL, vehicles.time_per_toll
         self.distributions = problem.distributions if vehicles.distributed else None
         self.limit = attribute_toll.label_limit if attribute_toll else MOST_LABELS
         if self.distributions:
             self.charge, self.criteria = (
-                problem.fixed_toll[layer],
+                graph.costs(problem.fixed_toll[layer]),
                 Criteria(*self.distributions.support),
             )
         elif attribute_toll and amount is not None and attribute_toll.pays[layer]:
-            self.charge = amount
+            self.charge = graph.costs(amount)
             if attribute_toll.curve and self.weight:
                 self.curve, slopes = attribute_toll.curve, self.weight * attribute_toll.curve.slopes
                 self.criteria = Criteria(float(slopes.min()), float(slopes.max()))
-        graph, lowest = problem.network.graph, self.cost + self.criteria.low * self.charge
+        lowest = self.cost + self.criteria.low * self.charge
         # A cycle that costs nothing but for rounding would make labels without end.
         lowest = np.where(lowest < 0, lowest + 100 * CYCLE_TOLERANCE * lowest.min(), lowest)
         self.watched: Ints | None = None  # vertices on the negative cycles, if there are any
@@ -56,18 +57,18 @@ class LayerSearch:
     def best(self, markets: slice, least: Floats, with_paths: bool = True) -> PathSet:
         """The best paths of one origin's markets. Fills in their part of `least`."""
         if self.watched is not None:
-            return self._best_without_loops(markets, least, self.watched)
+            return self.graph.as_links(self._best_without_loops(markets, least, self.watched))
         return self.pick(self.labels(markets, self.criteria), markets, least, with_paths)
 
     def _best_without_loops(self, markets: slice, least: Floats, watched: Ints) -> PathSet:
-        """If the search gives up, `least` is only a lower bound."""
-        graph, source, walks = self.problem.network.graph, self.source(markets), None
+        """Paths of arcs. If the search gives up, `least` is only a lower bound."""
+        graph, source, walks = self.graph, self.source(markets), None
         given = self.charge, source, self.criteria
         while len(watched) <= simple_paths.MOST_WATCHED:
             labels = Labels(*simple_paths.label_walks(self.star, self.cost, *given, watched))
             if not len(labels.table):
                 break
-            walks = self.pick(labels, markets, least, with_paths=True)
+            walks = _traced(labels, *self._choose(labels, markets, least))
             if not len(again := simple_paths.repeated(graph, walks)):
                 return walks
             watched = np.append(watched, again[: 1 + len(watched) // 2])
@@ -77,27 +78,29 @@ class LayerSearch:
             found = set_labels(
                 self.star, cost, self.charge, level, source, self.criteria, MOST_LABELS
             )
-            walks = self.pick(Labels(*found), markets, least, with_paths=True)
+            labels = Labels(*found)
+            walks = _traced(labels, *self._choose(labels, markets, least))
             least[markets] += np.minimum(self.cost, 0).sum() * (self.ends(markets) >= 0)
         return simple_paths.without_loops(graph, walks)
 
     def eligible(self, markets: slice, tie: float, slack: float) -> PathSet:
         """The paths that no other beats on cost, by more than `tie`, with no more of the charge."""
         labels = self.labels(markets, Criteria(0.0, np.inf, tie, slack))
-        return _traced(labels, *best_labels.every(labels, self.ends(markets)))
+        return self.graph.as_links(_traced(labels, *best_labels.every(labels, self.ends(markets))))
 
     def pick(self, labels: Labels, markets: slice, least: Floats, with_paths: bool) -> Any:
+        chosen = self._choose(labels, markets, least)
+        return self.graph.as_links(_traced(labels, *chosen)) if with_paths else None
+
+    def _choose(self, labels: Labels, markets: slice, least: Floats) -> tuple[Ints, Ints, Floats]:
         ends = self.ends(markets)
         if self.distributions:
-            picked = best_labels.efficient(
-                labels, ends, self.distributions.part(markets), least[markets]
-            )
-        else:
-            picked = best_labels.cheapest(labels, ends, self.curve, self.weight, least[markets])
-        return _traced(labels, *picked) if with_paths else None
+            distributions = self.distributions.part(markets)
+            return best_labels.efficient(labels, ends, distributions, least[markets])
+        return best_labels.cheapest(labels, ends, self.curve, self.weight, least[markets])
 
     def source(self, markets: slice) -> int:
-        return int(self.problem.network.graph.departure[self.problem.demand.origin[markets.start]])
+        return int(self.graph.departure[self.problem.demand.origin[markets.start]])
 
     def ends(self, markets: slice) -> Ints:
         origin, destination = self.problem.demand.origin, self.problem.demand.destination

@@ -170,7 +170,11 @@ class NetworkProblem:
 
     @cached_property
     def banned(self) -> Mask:
-        return np.broadcast_to(np.array([[each.banned] for each in self.classes]), self.shape)
+        banned, virtual = (
+            np.array([[each.banned] for each in self.classes]),
+            self.network.virtual_links,
+        )
+        return banned | virtual.closed if virtual else np.broadcast_to(banned, self.shape)
 
     @cached_property
     def layer(self) -> Ints:
@@ -179,9 +183,8 @@ class NetworkProblem:
 
     @cached_property
     def source(self) -> Ints:
-        """The vertex where each market's paths start. Trips within a zone use no link."""
-        origin, destination = self.demand.origin, self.demand.destination
-        return np.where(origin == destination, origin, self.network.graph.departure[origin])
+        """The vertex where each market's paths start."""
+        return self.network.graph.sources(self.demand.origin, self.demand.destination)
 
     @cached_property
     def origin_starts(self) -> Ints:

@@ -8,33 +8,10 @@ import pandas as pd
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.delay import Delays
+from pigou.data.network.graph import Graph
+from pigou.data.network.virtual import VirtualLinks
 from pigou.data.tables import Table
 from pigou.data.units import HOURS, KILOMETRES
-
-
-@dataclass(frozen=True, eq=False)
-class Graph:
-    """The network as path searches see it.
-
-    A node that no path may cross is split in two. Links arrive at the node's own vertex and leave
-    from a second one, `departure[node]`, so no search needs a special case for it.
-    """
-
-    tail: Ints
-    head: Ints
-    departure: Ints
-    size: int
-
-    @cached_property
-    def junctions(self) -> Ints:
-        """The vertices that a path can pass through: it can enter, and leave for somewhere else."""
-        ends = np.append(self.tail, self.head)
-        neighbours = np.append(self.head, self.tail)
-        lowest, highest = np.full(self.size, self.size), np.full(self.size, -1)
-        np.minimum.at(lowest, ends, neighbours)
-        np.maximum.at(highest, ends, neighbours)
-        entered, left = (np.bincount(each, minlength=self.size) for each in (self.head, self.tail))
-        return np.flatnonzero((lowest < highest) & (entered > 0) & (left > 0)).astype(np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +27,7 @@ class Network:
     toll: Floats  # (period, link), money per vehicle
     preload: Floats  # (period, link), car equivalents
     own_columns: dict[str, Floats]  # (period, link): the user's other numbers, NaN where empty
-    connector: Mask  # the links that were added to join a zone to its several nodes
+    connector: Mask  # the links that were added: to join a zone to its several nodes, or virtual
     through: Mask  # whether a path may cross each node
     joined: Ints  # the node that stands for each in paths: itself, or that of its zone's centroids
     coordinates: Floats  # (node, 2), NaN where unknown
@@ -61,6 +38,16 @@ class Network:
     length_unit: str
     toll_factor: float
     distance_factor: float
+    virtual_links: VirtualLinks | None = None
+
+    @property
+    def real(self) -> slice:
+        """The links that users see, which come first."""
+        return slice(0, self.virtual_links.first if self.virtual_links else len(self.link_ids))
+
+    @property
+    def virtual(self) -> Mask:
+        return np.arange(len(self.link_ids)) >= self.real.stop
 
     @property
     def columns(self) -> pd.DataFrame:
@@ -83,10 +70,15 @@ class Network:
     def kilometres(self) -> Floats:
         return self.length * KILOMETRES[self.length_unit]
 
-    @cached_property
+    @property
     def graph(self) -> Graph:
+        return self.virtual_links.graph if self.virtual_links else self.road_graph
+
+    @cached_property
+    def road_graph(self) -> Graph:
+        """The real links, with no regard to turns, facilities or areas."""
         count = len(self.node_ids)
         departure = np.where(self.through, np.arange(count), count + np.cumsum(~self.through) - 1)
         size = count + int(np.sum(~self.through))
         tail, head = departure[self.joined[self.from_node]], self.joined[self.to_node]
-        return Graph(tail, head, departure, size)
+        return Graph(tail[self.real], head[self.real], departure, size)

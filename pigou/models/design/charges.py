@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import offer
-from pigou.models.network.keys import Keys
-from pigou.models.network.link_based import Origin
+from pigou.models.network.keys import Keys, every_class_link
+from pigou.models.network.link_based import Origin, add_arcs
 
 
 def add_charges(model: Any, problem: NetworkProblem, keys: Keys) -> None:
@@ -32,7 +32,7 @@ def add_charges(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         if times:
             paid[links[link]].append((names[charge], times))
 
-    @model.Expression(model.class_links)
+    @model.Expression(every_class_link(model))
     def levy(m: Any, *link: Any) -> Any:
         """The charges that a vehicle pays on the link."""
         return sum(times * m.charge[name] for name, times in paid[index(*link)])
@@ -41,19 +41,18 @@ def add_charges(model: Any, problem: NetworkProblem, keys: Keys) -> None:
 def add_node_costs(
     model: Any, problem: NetworkProblem, keys: Keys, origins: Sequence[Origin]
 ) -> None:
-    network, heads = problem.network, problem.network.graph.head
-    for name, nodes in (("tail", network.from_node), ("head", network.to_node)):
-        ends = {link: keys.node_ids[at] for link, at in zip(keys.link_ids, nodes, strict=True)}
+    graph = problem.network.graph
+    add_arcs(model, problem, keys)
+    for name, vertices in (("tail", graph.tail), ("head", graph.head)):
+        ends = {arc: keys.vertex_ids[at] for arc, at in zip(keys.arc_ids, vertices, strict=True)}
         doc = f"The node at the link's {name}."
-        model.add_component(
-            name, pyo.Param(keys.link_ids, initialize=ends, within=pyo.Any, doc=doc)
-        )
+        model.add_component(name, pyo.Param(keys.arc_ids, initialize=ends, within=pyo.Any, doc=doc))
     offer(model, "tail", "head")
     model.node_cost = pyo.Var(
         [
             node_key(keys, origin, node)
             for origin in origins
-            for node in np.unique(heads[list(origin.links)]).tolist()
+            for node in np.unique(graph.head[list(origin.arcs)]).tolist()
         ],
         within=pyo.NonNegativeReals,
         initialize=0.0,
@@ -63,7 +62,7 @@ def add_node_costs(
 
 def node_key(keys: Keys, origin: Origin, node: int) -> Any:
     zone, _, *layer = keys.markets[origin.markets[0]]
-    return zone, keys.node_ids[node], *layer
+    return zone, keys.vertex_ids[node], *layer
 
 
 def cost_to(model: Any, origin: Any, node: Any, *layer: Any) -> Any:

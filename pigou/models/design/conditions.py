@@ -10,11 +10,17 @@ from pyomo.mpec import Complementarity, complements
 from pigou.data.arrays import places
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import BuiltIn, Model, derive, variables_in
-from pigou.models.design.charges import add_node_costs, cost_to, index, rise
+from pigou.models.design.charges import add_node_costs, cost_to, rise
 from pigou.models.network import quantities
 from pigou.models.network.demand import DemandForm, add_demand, benefits
-from pigou.models.network.keys import Keys, class_of, classes_on, link_of
-from pigou.models.network.link_based import add_origin_flows, origins
+from pigou.models.network.keys import (
+    Keys,
+    class_of,
+    classes_on,
+    every_class_link,
+    link_of,
+)
+from pigou.models.network.link_based import add_origin_flows, along, origins
 from pigou.models.network.links import add_links
 
 
@@ -35,7 +41,7 @@ def add_equilibrium(model: Any, problem: NetworkProblem, keys: Keys, form: Deman
     add_origin_flows(model, problem, keys)
     add_node_costs(model, problem, keys, list(origins(problem, keys)))
 
-    @model.Expression(model.class_links)
+    @model.Expression(every_class_link(model))
     def link_toll(m: Any, *link: Any) -> Any:
         """All that a vehicle pays on the link, in money. Rewrite it, and the rest follows."""
         return m.toll[link]
@@ -55,8 +61,8 @@ def add_route_choice(model: Any) -> None:
     @model.Constraint(model.origin_links)
     def link_excess(m: Any, origin: Any, *link: Any) -> Any:
         """Excess cost = the link's cost and toll - the rise in node cost."""
-        toll = m.link_toll[link] if m.time_per_money[class_of(m, link)] else 0
-        cost = time_cost(m, index(*link)) + toll
+        pays = m.time_per_money[class_of(m, link)]
+        cost = sum(time_cost(m, key) + (m.link_toll[key] if pays else 0) for key in along(m, *link))
         return m.excess_cost[origin, *link] == cost - rise(m, origin, *link)
 
     model.cheapest = Complementarity(
@@ -124,13 +130,13 @@ def add_accounts(model: Any, problem: NetworkProblem) -> None:
     @model.Expression()
     def revenue(m: Any) -> Any:
         """The sum of class flow x link toll."""
-        return sum(m.class_flow[link] * m.link_toll[link] for link in m.class_links)
+        return sum(m.class_flow[link] * m.link_toll[link] for link in every_class_link(m))
 
 
 def welfare(m: Any) -> Any:
     """The benefit of elastic trips - the cost of time and distance, in money."""
     gained = sum(value_of_time(m, market) * each for market, each in benefits(m).items())
-    return gained - sum(m.class_flow[link] * time_cost(m, link) for link in m.class_links)
+    return gained - sum(m.class_flow[link] * time_cost(m, link) for link in every_class_link(m))
 
 
 def time_cost(m: Any, class_link: Any) -> Any:

@@ -13,8 +13,8 @@ from pigou.models.components import BuiltIn, Model, derive, offer
 from pigou.models.design.charges import add_charges, add_node_costs, cost_to, index, rise
 from pigou.models.design.optimum import add_sources, total
 from pigou.models.network import quantities
-from pigou.models.network.keys import Keys, by_key, classes_on
-from pigou.models.network.link_based import Origin
+from pigou.models.network.keys import Keys, by_key, classes_on, every_class_link
+from pigou.models.network.link_based import Origin, along
 from pigou.routing.optima import Optima
 
 
@@ -25,7 +25,7 @@ def build(problem: NetworkProblem, keys: Keys, origins: list[Origin]) -> Any:
     add_charges(model, problem, keys)
     model.origin_links = pyo.Set(
         dimen=model.markets.dimen,
-        initialize=[key for origin in origins for key in origin.links.values()],
+        initialize=[key for origin in origins for key in origin.arcs.values()],
         doc="Each origin, with a link that its trips could use.",
     )
     add_node_costs(model, problem, keys, origins)
@@ -45,7 +45,7 @@ def add_toll_set(model: Any, keys: Keys, optima: Optima, shares: Floats, any_spl
     entries = split_keys(keys, optima)
     found = dict(zip(entries, shares.tolist(), strict=True))
     model.optimal_cost = pyo.Param(
-        BuiltIn(model).class_links,
+        every_class_link(BuiltIn(model)),
         initialize=by_key(keys.class_links, optima.cost),
         doc="The link's time, distance and standing toll at the optimum, in money.",
     )
@@ -64,8 +64,8 @@ def add_toll_set(model: Any, keys: Keys, optima: Optima, shares: Floats, any_spl
 
 
 def split_keys(keys: Keys, optima: Optima) -> list[Any]:
-    pairs = zip(optima.split.market.tolist(), optima.split.link.tolist(), strict=True)
-    return [(keys.markets[at][0], keys.link_ids[link], *keys.markets[at][2:]) for at, link in pairs]
+    pairs = zip(optima.split.market.tolist(), optima.split.arc.tolist(), strict=True)
+    return [(keys.markets[at][0], keys.arc_ids[arc], *keys.markets[at][2:]) for at, arc in pairs]
 
 
 def add_link_costs(model: Any, error: dict[Any, float]) -> None:
@@ -75,7 +75,8 @@ def add_link_costs(model: Any, error: dict[Any, float]) -> None:
     @model.Constraint(m.origin_links)
     def link_cost(_: Any, origin: Any, *link: Any) -> Any:
         """Rise in node cost <= the link's cost + levy, and equal if the origin uses the link."""
-        key, paid = (origin, *link), m.optimal_cost[link] + m.levy[link]
+        key = origin, *link
+        paid = sum(m.optimal_cost[each] + m.levy[each] for each in along(m, *link))
         if key in m.optimal_links:
             return rise(m, *key) + m.excess_cost[key] == paid - error[key]
         return rise(m, *key) <= paid
@@ -159,18 +160,25 @@ def add_any_split(model: Any, keys: Keys, optima: Optima, found: dict[Any, float
         made = zip(keys.markets, optima.found.trips.tolist(), strict=True)
         borne = sum(trips * cost_to(m, *market) for market, trips in made)
         flows = {key: m.origin_trips[key] * m.origin_share[key] for key in links}
-        return borne - sum(m.optimal_cost[key[1:]] * flow for key, flow in flows.items())
+        return borne - sum(
+            m.optimal_cost[link] * flow
+            for key, flow in flows.items()
+            for link in along(m, *key[1:])
+        )
 
 
 def _sums(m: Any, keys: Keys, optima: Optima) -> tuple[Any, Any]:
     """The weights of origin shares at each origin's nodes, and on each link with a fixed flow."""
     meeting, crossing = defaultdict(list), defaultdict(list)
-    for key, vehicles, period, at in zip(m.optimal_links, *optima.places, strict=True):
+    for key in m.optimal_links:
         origin, link, *layer = key
         meeting[origin, m.head[link], *layer].append((key, 1.0))
         if m.tail[link] != origin:
             meeting[origin, m.tail[link], *layer].append((key, -1.0))
+    listed, (entries, places) = list(m.optimal_links), optima.places
+    for entry, vehicles, period, at in zip(entries, *places, strict=True):
         if optima.rising[period, at]:
+            key = listed[entry]
             cars = m.origin_trips[key] * float(optima.problem.pce[vehicles])
             crossing[keys.class_links[optima.group[vehicles], period, at]].append((key, cars))
     for terms in crossing.values():
@@ -183,12 +191,13 @@ def add_flows_of_split(model: Any, keys: Keys, optima: Optima) -> None:
     """Each side is divided by all trips, since a back end's tolerances are absolute."""
     m, on_link, everyone = BuiltIn(model), defaultdict(list), float(optima.found.trips.sum()) or 1.0
     for key in m.optimal_links:
-        on_link[key[1:]].append(m.origin_trips[key] * m.origin_share[key])
+        for link in along(m, *key[1:]):
+            on_link[link].append(m.origin_trips[key] * m.origin_share[key])
 
-    @model.Constraint(m.class_links)
+    @model.Constraint(every_class_link(m))
     def class_balance(_: Any, *link: Any) -> Any:
         """Class flow = the sum of the origins' trips x their shares."""
-        return (m.class_flow[link] - sum(on_link[link])) / everyone == 0
+        return (m.class_flow[link] - sum(on_link[index(*link)])) / everyone == 0
 
     @model.Constraint([key for at, key in keys.links.items() if not optima.rising[at]])
     def link_balance(_: Any, *link: Any) -> Any:

@@ -8,7 +8,7 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Model, derive
 from pigou.models.design import conditions
 from pigou.models.design.charges import add_charges
-from pigou.models.network.keys import Keys
+from pigou.models.network.keys import Keys, every_class_link
 
 
 def build(problem: NetworkProblem, keys: Keys) -> Any:
@@ -17,7 +17,7 @@ def build(problem: NetworkProblem, keys: Keys) -> Any:
     model = Model("second-best tolls")
     conditions.add_equilibrium(model, problem, keys, "variable")
     add_charges(model, problem, keys)
-    for link in model.class_links:
+    for link in every_class_link(model):
         model.link_toll[link] = model.toll[link] + model.levy[link]
     conditions.add_accounts(model, problem)
     add_emission_cost(model, problem.charges.emission_prices)

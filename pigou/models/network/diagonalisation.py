@@ -17,7 +17,7 @@ from pigou.data.network.rewritten import class_mix
 from pigou.models.components import BuiltIn, offer
 from pigou.models.network.demand import cross_terms
 from pigou.models.network.integrals import own_markets, times_interact
-from pigou.models.network.keys import Keys, class_of, classes_on
+from pigou.models.network.keys import Keys, class_of, classes_on, every_class_link, every_link
 
 LINK_DATA = {
     "frozen_link_flow": "The link flow of the last solve.",
@@ -40,8 +40,8 @@ WELL_SHORT = 0.5
 
 
 def add_frozen_link_data(model: Any) -> None:
-    _add_frozen(model, model.links, LINK_DATA)
-    _add_frozen(model, model.class_links, CLASS_LINK_DATA)
+    _add_frozen(model, every_link(model), LINK_DATA)
+    _add_frozen(model, every_class_link(model), CLASS_LINK_DATA)
     # Before any solve the integrals start where they should, at the preload.
     for link, preload in model.preload.items():
         if preload:
@@ -60,14 +60,14 @@ def _add_frozen(model: Any, index: Any, docs: dict[str, str]) -> None:
 
 def optimised_links(m: Any) -> Any:
     """Tolls on some of the links that delay each other have no objective, and are frozen."""
-    partly = 0 < len(m.optimised_links) < len(m.links)
+    partly = 0 < len(m.optimised_links) < len(every_link(m))
     return () if partly and times_interact(m) else m.optimised_links
 
 
 def frozen_tolls(m: Any) -> Any:
     """Frozen toll x the change in the payers' flow + damping x that change squared / 2."""
     optimised, terms = optimised_links(m), []
-    for link in m.links:
+    for link in every_link(m):
         cars = {
             key: m.pce[name] * (m.class_flow[key] - m.frozen_flow[key])
             for name, key in classes_on(m, link)
@@ -93,7 +93,7 @@ def damped_attribute_tolls(m: Any) -> Any:
     """Fare damping x the change in link flow squared / 2."""
     return sum(
         m.fare_damping[link] / 2 * (m.link_flow[link] - m.frozen_link_flow[link]) ** 2
-        for link in m.links
+        for link in every_link(m)
     )
 
 

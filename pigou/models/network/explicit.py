@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Model
 from pigou.models.network.demand import DemandForm, trips_in
-from pigou.models.network.keys import Keys, link_of
+from pigou.models.network.keys import Keys, every_class_link, link_of
 from pigou.models.network.links import add_links
 from pigou.models.network.path_based import Routes, class_links
 from pigou.models.network.potential import add_markets, add_potential
@@ -73,7 +73,7 @@ def add_path_flows(model: Any) -> None:
         model.path_balance[market] = sum(in_market[market]) == trips_in(model, market)
 
     model.class_balance = pyo.Constraint(
-        model.class_links, doc="Class flow = the sum of the flows of the paths on the link."
+        every_class_link(model), doc="Class flow = the sum of the flows of the paths on the link."
     )
-    for link in model.class_links:
+    for link in every_class_link(model):
         model.class_balance[link] = model.class_flow[link] == sum(on_link[link])

@@ -21,7 +21,7 @@ class Keys:
         self._periods: list[tuple[str, ...]] = [(name,) for name in problem.periods] or [()]
         classes: list[tuple[str, ...]] = [(each.name,) for each in problem.classes]
         self._classes = classes if len(classes) > 1 else [()]
-        self._demand = problem.demand
+        self._demand, self._graph = problem.demand, problem.network.graph
         self.link_ids = problem.network.link_ids.tolist()
         self.node_ids = problem.network.node_ids.tolist()
         self.links = {
@@ -44,6 +44,34 @@ class Keys:
             for origin, destination, vehicles, period in np.column_stack(columns).tolist()
         ]
 
+    @cached_property
+    def vertex_ids(self) -> list[Any]:
+        """A node's id; or that with what sets the vertex apart, such as '12 (from link 4)'."""
+        graph = self._graph
+        ids = dict(enumerate(self.node_ids))
+        ids |= zip(graph.departure.tolist(), self.node_ids, strict=True)
+        ids |= graph.expansion.labels if graph.expansion else {}
+        return [ids[vertex] for vertex in range(graph.size)]
+
+    @cached_property
+    def arc_ids(self) -> list[Any]:
+        """A link's id if the arc is all there is to that link; or else its links and its tail."""
+        graph = self._graph
+        if graph.expansion is None:
+            return self.link_ids
+        copies = graph.incidence.sum(axis=0)
+
+        def name(arc: int) -> Any:
+            links, tail = graph.links_of(arc), graph.tail[arc]
+            if len(links) == 1 and copies[links[0]] == 1:
+                return self.link_ids[links[0]]
+            steps = ", ".join(str(self.link_ids[link]) for link in links) or "arrive"
+            start = "start" if tail in starts else "node"
+            return f"{start} {self.vertex_ids[tail]}: {steps}"
+
+        starts = set(graph.departure[self._demand.zones].tolist())
+        return [name(arc) for arc in range(len(graph.tail))]
+
     def layer(self, vehicles: int, period: int) -> tuple[str, ...]:
         return (*self._periods[period], *self._classes[vehicles])
 
@@ -51,6 +79,15 @@ class Keys:
 def by_key(keys: dict[Any, Any], values: Floats) -> dict[Any, float]:
     """An array's values, given the index for each of its positions."""
     return {key: float(values[position]) for position, key in keys.items()}
+
+
+def every_link(m: Any) -> Any:
+    """`links`, with the virtual ones: turns, ramp pairs and areas."""
+    return m.link_flow.index_set()
+
+
+def every_class_link(m: Any) -> Any:
+    return m.class_flow.index_set()
 
 
 def class_of(m: Any, index: Any) -> str:

@@ -1,4 +1,7 @@
-"""Network equilibrium over each origin's link flows: the textbook form, for small networks."""
+"""Network equilibrium over each origin's link flows: the textbook form, for small networks.
+
+With turns, facilities or areas the flows are on the search graph's arcs, and balance at its vertices.
+"""
 
 import itertools
 from collections import defaultdict
@@ -11,9 +14,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pigou.data.network.problem import NetworkProblem
-from pigou.models.components import Model
+from pigou.models.components import Model, made, offer
 from pigou.models.network.demand import DemandForm, trips_in
-from pigou.models.network.keys import Keys
+from pigou.models.network.keys import Keys, every_class_link
 from pigou.models.network.links import add_links
 from pigou.models.network.potential import add_markets, add_potential
 from pigou.models.network.quantities import add_quantities
@@ -26,7 +29,7 @@ class Origin(NamedTuple):
     period: int
     source: int
     markets: list[int]
-    links: dict[int, Any]  # the links that they could use, with the index of each flow
+    arcs: dict[int, Any]  # those that they could use, with the index of each flow
 
 
 def build(problem: NetworkProblem, keys: Keys, form: DemandForm) -> Any:
@@ -42,6 +45,7 @@ def build(problem: NetworkProblem, keys: Keys, form: DemandForm) -> Any:
 
 def add_origin_flows(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     graph, width = problem.network.graph, model.markets.dimen
+    add_arcs(model, problem, keys)
     model.origin_links = pyo.Set(
         dimen=width, doc="Each origin, with a link that its trips could use."
     )
@@ -59,23 +63,24 @@ def add_origin_flows(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         doc="An origin's flow into a node - its flow out = trips that end there.",
     )
     model.class_balance = pyo.Constraint(
-        model.class_links, doc="Class flow = the sum of the origins' flows on the link."
+        every_class_link(model), doc="Class flow = the sum of the origins' flows on the link."
     )
 
     on_link = defaultdict(list)
     for origin in origins(problem, keys):
         arriving: dict[int, Any] = defaultdict(int)
-        for link, key in origin.links.items():
+        for arc, key in origin.arcs.items():
             model.origin_links.add(key)
             flow = model.origin_flow[key]
-            on_link[origin.vehicle_class, origin.period, link].append(flow)
-            arriving[graph.head[link]] += flow
-            arriving[graph.tail[link]] -= flow
+            for link in graph.links_of(arc):
+                on_link[origin.vehicle_class, origin.period, link].append(flow)
+            arriving[graph.head[arc]] += flow
+            arriving[graph.tail[arc]] -= flow
         # The origin's own balance follows from the others.
         del arriving[origin.source]
         zone, _, *layer = keys.markets[origin.markets[0]]
-        for node, net_flow in arriving.items():
-            key = (zone, keys.node_ids[node], *layer)
+        for vertex, net_flow in arriving.items():
+            key = (zone, keys.vertex_ids[vertex], *layer)
             model.origin_nodes.add(key)
             ending = trips_in(model, key) if key in model.markets else 0
             model.conservation[key] = net_flow == ending
@@ -84,8 +89,31 @@ def add_origin_flows(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         model.class_balance[link] = model.class_flow[link] == sum(on_link[at])
 
 
+def add_arcs(model: Any, problem: NetworkProblem, keys: Keys) -> None:
+    graph = problem.network.graph
+    if graph.expansion is None or made(model, "arc_links") is not None:
+        return
+    model.arc_links = pyo.Param(
+        keys.arc_ids,
+        initialize={
+            name: tuple(keys.link_ids[link] for link in graph.links_of(arc))
+            for arc, name in enumerate(keys.arc_ids)
+        },
+        within=pyo.Any,
+        doc="The links, turns, ramp pairs and areas that an arc stands for.",
+    )
+    offer(model, "arc_links")
+
+
+def along(m: Any, arc: Any, *layer: Any) -> list[Any]:
+    """The class links that an origin's flow on an arc takes."""
+    arc_links = made(m, "arc_links")
+    links = (arc,) if arc_links is None else arc_links[arc]
+    return [(link, *layer) if layer else link for link in links]
+
+
 def origins(problem: NetworkProblem, keys: Keys) -> Iterator[Origin]:
-    """Each origin with the links on some way from it to one of its destinations."""
+    """Each origin with the arcs on some way from it to one of its destinations."""
     graph, demand, starts = problem.network.graph, problem.demand, problem.origin_starts
     for first, stop in itertools.pairwise(starts):
         markets = [m for m in range(first, stop) if demand.origin[m] != demand.destination[m]]
@@ -93,8 +121,9 @@ def origins(problem: NetworkProblem, keys: Keys) -> Iterator[Origin]:
             continue
         vehicles, period = int(demand.vehicle_class[first]), int(demand.period[first])
         source = int(problem.source[markets[0]])
-        allowed = ~problem.classes[vehicles].banned & (graph.head != source)
-        allowed &= graph.head != graph.tail
+        allowed = graph.costs(1.0 * problem.banned[vehicles, period]) == 0
+        allowed &= (graph.head != graph.tail) & (graph.head != demand.origin[first])
+        allowed &= graph.place[graph.head] != graph.place[source]
         ends = graph.tail[allowed].astype(np.int32), graph.head[allowed].astype(np.int32)
         matrix = sparse.csr_array((np.ones(allowed.sum()), ends), shape=(graph.size,) * 2)
         reached = np.isfinite(dijkstra(matrix, indices=source))
@@ -102,6 +131,6 @@ def origins(problem: NetworkProblem, keys: Keys) -> Iterator[Origin]:
             dijkstra(matrix.T, indices=demand.destination[markets], min_only=True)
         )
         zone, _, *layer = keys.markets[first]
-        links = np.flatnonzero(allowed & reached[graph.tail] & leads_on[graph.head]).tolist()
-        flows = {link: (zone, keys.link_ids[link], *layer) for link in links}
+        arcs = np.flatnonzero(allowed & reached[graph.tail] & leads_on[graph.head]).tolist()
+        flows = {arc: (zone, keys.arc_ids[arc], *layer) for arc in arcs}
         yield Origin(vehicles, period, source, markets, flows)

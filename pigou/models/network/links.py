@@ -10,28 +10,29 @@ import pyomo.environ as pyo
 from pigou.data.arrays import places
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Parameter, as_built, offer
-from pigou.models.network.keys import Keys, by_key, classes_on
+from pigou.models.network.keys import Keys, by_key, classes_on, every_class_link, every_link
 
 REWRITE_TIME = "rewrite 'link_time' instead"
 
 
 def add_links(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     add_classes(model, problem)
+    links, class_links = add_link_sets(model, problem, keys)
+    model.link_flow = pyo.Var(links, within=pyo.NonNegativeReals, doc="Car equivalents.")
+    model.class_flow = pyo.Var(class_links, doc="Vehicles.")
     add_link_data(model, problem, keys)
     add_delays(model, problem, keys, add_own_columns(model, problem, keys))
 
-    model.link_flow = pyo.Var(model.links, within=pyo.NonNegativeReals, doc="Car equivalents.")
-    model.class_flow = pyo.Var(model.class_links, doc="Vehicles.")
     for at in places(np.isfinite(problem.most_flow)):
         model.link_flow[keys.links[at]].setub(float(problem.most_flow[at]))
 
     model.link_time = pyo.Expression(
-        model.links, doc="Travel time at the link's flow. Rewrite it, and the rest follows."
+        links, doc="Travel time at the link's flow. Rewrite it, and the rest follows."
     )
     model.link_balance = pyo.Constraint(
-        model.links, doc="Link flow = preload + the sum over classes of pce x class flow."
+        links, doc="Link flow = preload + the sum over classes of pce x class flow."
     )
-    for link in model.links:
+    for link in links:
         flow = model.link_flow[link]
         cars = sum(model.pce[name] * model.class_flow[key] for name, key in classes_on(model, link))
         model.link_time[link] = model.delay[link].time(flow)
@@ -60,22 +61,36 @@ def add_classes(model: Any, problem: NetworkProblem) -> None:
     offer(model, "classes", "pce", "time_per_money", "class_weight", "toll_share")
 
 
+def add_link_sets(model: Any, problem: NetworkProblem, keys: Keys) -> tuple[Any, Any]:
+    """Returns the two sets that have the virtual links too."""
+
+    def members(index: dict[Any, Any], count: int, doc: str) -> Any:
+        return pyo.Set(initialize=[key for at, key in index.items() if at[-1] < count], doc=doc)
+
+    real, every = problem.network.real.stop, problem.shape[2]
+    model.links = members(keys.links, real, "Links, in each period.")
+    model.class_links = members(keys.class_links, real, "Links, in each period, for each class.")
+    if real == every:
+        return model.links, model.class_links
+    model.all_links = members(keys.links, every, "Links, and turns, ramp pairs and areas.")
+    model.all_class_links = members(keys.class_links, every, "Those, for each class.")
+    offer(model, "all_links", "all_class_links")
+    return model.all_links, model.all_class_links
+
+
 def add_link_data(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     network, parameters = problem.network, problem.network.delays.parameters
+    real = network.real.stop
     # A polynomial ignores capacity, so a capacity for it could only mislead.
     has_capacity = (network.delays.form != "polynomial") & ~np.isnan(parameters["capacity"])
-    sized = {at: key for at, key in keys.links.items() if has_capacity[at]}
-    model.links = pyo.Set(initialize=list(keys.links.values()), doc="Links, in each period.")
-    model.class_links = pyo.Set(
-        initialize=list(keys.class_links.values()), doc="Links, in each period, for each class."
-    )
+    sized = {at: key for at, key in keys.links.items() if has_capacity[at] and at[1] < real}
     model.capacity_links = pyo.Set(
         dimen=model.links.dimen, initialize=list(sized.values()), doc="Links that have a capacity."
     )
 
     def fixed(values: Any, doc: str) -> Any:
         entries = by_key(keys.links, np.broadcast_to(values, problem.shape[1:]))
-        return pyo.Param(model.links, initialize=entries, within=pyo.Any, doc=doc)
+        return pyo.Param(every_link(model), initialize=entries, within=pyo.Any, doc=doc)
 
     model.capacity = Parameter(
         model.capacity_links,
@@ -84,13 +99,13 @@ def add_link_data(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         doc="In car equivalents.",
     )
     model.free_flow_time = Parameter(
-        model.links,
+        every_link(model),
         initialize=by_key(keys.links, parameters["free_flow_time"]),
         instead=REWRITE_TIME,
         doc=f"In the unit '{network.time_unit}'.",
     )
     model.toll = Parameter(
-        model.class_links,
+        every_class_link(model),
         initialize=by_key(keys.class_links, problem.fixed_toll),
         instead="rewrite 'link_toll' in formulation='conditions' instead",
         doc="The tolls that do not depend on flow, in money.",
@@ -111,7 +126,7 @@ def add_own_columns(model: Any, problem: NetworkProblem, keys: Keys) -> dict[str
         while name in TAKEN or keyword.iskeyword(name) or hasattr(model, name):
             name += "_column"
         parameters[column] = Parameter(
-            model.links,
+            every_link(model),
             initialize=by_key(keys.links, values),
             instead=REWRITE_TIME,
             doc=f"The link table's column '{column}'.",
@@ -135,7 +150,7 @@ def add_delays(model: Any, problem: NetworkProblem, keys: Keys, columns: dict[st
         )
 
     model.delay = pyo.Param(
-        model.links,
+        every_link(model),
         initialize={key: delay(*at, key) for at, key in keys.links.items()},
         within=pyo.Any,
         doc="The scenario's delay function, with the methods time(flow) and total(flow).",

@@ -4,7 +4,7 @@ Each market's main path carries whatever its other paths, the detours, leave of 
 appears only on the links where it differs from the main path, which keeps the model sparse.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,7 +14,7 @@ from pigou.data.network.flows import Route
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Model
 from pigou.models.network.demand import trips_in
-from pigou.models.network.keys import Keys
+from pigou.models.network.keys import Keys, every_class_link
 from pigou.models.network.links import add_links
 from pigou.models.network.potential import add_potential
 from pigou.models.network.quantities import add_quantities
@@ -54,9 +54,11 @@ def add_path_flows(model: Any, problem: NetworkProblem, keys: Keys, routes: Rout
     model.detour_flow = pyo.Var(
         model.detours, within=pyo.NonNegativeReals, initialize=0.0, doc="Trips on the detour."
     )
-    model.main_load = pyo.Expression(model.class_links, doc="Trips whose main path uses the link.")
+    model.main_load = pyo.Expression(
+        every_class_link(model), doc="Trips whose main path uses the link."
+    )
     model.detour_load = pyo.Expression(
-        model.class_links, doc="Detours that join the link - detours that leave it."
+        every_class_link(model), doc="Detours that join the link - detours that leave it."
     )
     model.main_path = pyo.Constraint(model.markets, doc="The sum of detour flows <= trips.")
 
@@ -65,12 +67,12 @@ def add_path_flows(model: Any, problem: NetworkProblem, keys: Keys, routes: Rout
         trips = trips_in(model, key)
         for link in class_links(problem, keys, market, routes[market][0]):
             main_trips[link].append(trips)
-    for link in model.class_links:
+    for link in every_class_link(model):
         model.main_load[link] = pyo.quicksum(main_trips[link])
         model.detour_load[link] = 0
     add_detours(model, problem, keys, routes, range(len(routes)))
 
-    @model.Constraint(model.class_links)
+    @model.Constraint(every_class_link(model))
     def class_balance(m: Any, *link: Any) -> Any:
         """Class flow = main load + detour load."""
         return m.class_flow[link] == m.main_load[link] + m.detour_load[link]
@@ -94,9 +96,10 @@ def add_detours(
                 continue
             model.detours.add((*key, number))
             flow = model.detour_flow[*key, number]
-            for link in class_links(problem, keys, market, set(detour).difference(main)):
+            joined, left = Counter(detour) - Counter(main), Counter(main) - Counter(detour)
+            for link in class_links(problem, keys, market, joined.elements()):
                 changes[link].append(flow)
-            for link in class_links(problem, keys, market, set(main).difference(detour)):
+            for link in class_links(problem, keys, market, left.elements()):
                 changes[link].append(-flow)
         if detours:
             diverted = sum(model.detour_flow[*key, n] for n in range(1, len(detours) + 1))

@@ -17,7 +17,14 @@ from pigou.models.network.demand import (
     forgone_benefit,
 )
 from pigou.models.network.integrals import integral, substituted
-from pigou.models.network.keys import Keys, class_of, classes_on, link_of
+from pigou.models.network.keys import (
+    Keys,
+    class_of,
+    classes_on,
+    every_class_link,
+    every_link,
+    link_of,
+)
 
 SOURCES = ("link_time", "inverse_demand")
 MARKET_COMPONENTS = (*COMPONENTS, *diagonalisation.MARKET_DATA)
@@ -56,10 +63,16 @@ def add_marginal_links(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         return pyo.Set(dimen=like.dimen, initialize=members, doc=doc)
 
     model.marginal_class_links = subset(
-        keys.class_links, problem.pays_marginal, model.class_links, "Who pays marginal tolls where."
+        keys.class_links,
+        problem.pays_marginal,
+        every_class_link(model),
+        "Who pays marginal tolls where.",
     )
     model.optimised_links = subset(
-        keys.links, problem.optimised, model.links, "Links whose marginal tolls have an objective."
+        keys.links,
+        problem.optimised,
+        every_link(model),
+        "Links whose marginal tolls have an objective.",
     )
     offer(model, "marginal_class_links", "optimised_links")
 
@@ -74,7 +87,7 @@ def congestion(m: Any) -> Any:
         delay, preload = m.delay[link], m.preload[link]
         return delay.integral(m.link_flow[link]) - (delay.integral(preload) if preload else 0)
 
-    return sum(area(link) for link in m.links if link not in optimised)
+    return sum(area(link) for link in every_link(m) if link not in optimised)
 
 
 def system_time(m: Any) -> Any:
@@ -102,7 +115,7 @@ def outlay(m: Any) -> Any:
         distance = m.distance_factor.value * m.length[link_of(m, key)]
         return m.class_weight[name] * (distance + m.time_per_money[name] * m.toll[key])
 
-    return sum(cost(key, class_of(m, key)) * m.class_flow[key] for key in m.class_links)
+    return sum(cost(key, class_of(m, key)) * m.class_flow[key] for key in every_class_link(m))
 
 
 def total_toll_time(m: Any) -> Any:

@@ -9,7 +9,7 @@ from pigou.data.network.emissions import SmoothRate
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.units import KILOMETRES
 from pigou.models.components import derive, made, offer, variables_in
-from pigou.models.network.keys import class_of, classes_on
+from pigou.models.network.keys import class_of, classes_on, every_class_link, every_link
 
 SOURCES = ("link_time",)
 
@@ -22,12 +22,14 @@ def add_quantities(model: Any, problem: NetworkProblem) -> None:
 
 def total_travel_time(m: Any) -> Any:
     """Vehicles x link time, over the links."""
-    return sum(_weighted(m, link, dict.fromkeys(m.classes, m.link_time[link])) for link in m.links)
+    return sum(
+        _weighted(m, link, dict.fromkeys(m.classes, m.link_time[link])) for link in every_link(m)
+    )
 
 
 def revenue(m: Any) -> Any:
     """The fixed, marginal and attribute tolls that are paid, in money."""
-    fixed = sum(m.toll[key] * m.class_flow[key] for key in m.class_links)
+    fixed = sum(m.toll[key] * m.class_flow[key] for key in every_class_link(m))
     return fixed + _marginal_tolls(m) + _attribute_tolls(m)
 
 
@@ -94,7 +96,7 @@ def _marginal_tolls(m: Any) -> Any:
         slopes = differentiate(time, wrt_list=used, mode=Modes.reverse_symbolic) if used else []
         return value * sum(a * paying_flow(b) for a, b in zip(slopes, used, strict=True))
 
-    return sum(on(link) for link in m.links if payers(link))
+    return sum(on(link) for link in every_link(m) if payers(link))
 
 
 def _attribute_tolls(m: Any) -> Any:

@@ -54,13 +54,14 @@ def certify(
 
 def _imbalance(problem: NetworkProblem, flows: Flows, paths: PathSet | None) -> float:
     """The largest failure of flow conservation, as a share of all trips."""
-    graph, demand = problem.network.graph, problem.demand
+    graph, demand = problem.network.road_graph, problem.demand
     by_layer = flows.class_flow.reshape(-1, problem.shape[2])
     surplus = np.zeros((len(by_layer), graph.size))
-    for layer, flow in enumerate(by_layer):
+    for layer, flow in enumerate(by_layer[:, problem.network.real]):
         surplus[layer] = np.bincount(graph.head, flow, graph.size)
         surplus[layer] -= np.bincount(graph.tail, flow, graph.size)
-    np.add.at(surplus, (problem.layer, problem.source), flows.trips)
+    source = graph.sources(demand.origin, demand.destination)
+    np.add.at(surplus, (problem.layer, source), flows.trips)
     np.add.at(surplus, (problem.layer, demand.destination), -flows.trips)
     faults = [
         surplus,
@@ -85,12 +86,5 @@ def _imbalance(problem: NetworkProblem, flows: Flows, paths: PathSet | None) -> 
 
 def _connects(problem: NetworkProblem, markets: slice, paths: PathSet) -> np.ndarray:
     """Whether each path runs, link to link, from its market's origin to its destination."""
-    graph, market = problem.network.graph, markets.start + paths.market
-    first, stop = paths.first_link[:-1], paths.first_link[1:]
-    some = stop > first
-    standing = np.roll(graph.head[paths.links], 1)
-    standing[first[some]] = problem.source[market[some]]
-    breaks = np.append(0, np.cumsum(standing != graph.tail[paths.links]))
-    end = problem.source[market]
-    end[some] = graph.head[paths.links[stop[some] - 1]]
-    return (breaks[stop] == breaks[first]) & (end == problem.demand.destination[market])
+    ends = problem.source[markets], problem.demand.destination[markets]
+    return problem.network.graph.connects(paths, *ends)

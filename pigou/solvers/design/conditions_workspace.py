@@ -129,10 +129,11 @@ class ConditionsWorkspace(LinkWorkspace):
             layer = cost[problem.layer[origin.markets[0]]]
             least = Router(graph, layer).trees(np.array([origin.source])).distance[0]
             shortfall[origin.markets] += least[demand.destination[origin.markets]]
-            for link, key in origin.links.items():
-                tail, head = graph.tail[link], graph.head[link]
+            arc_cost = graph.costs(layer)
+            for arc, key in origin.arcs.items():
+                tail, head = graph.tail[arc], graph.head[arc]
                 assign(own["node_cost"][node_key(keys, origin, head)], least[head])
-                assign(own["excess_cost"][key], max(least[tail] + layer[link] - least[head], 0))
+                assign(own["excess_cost"][key], max(least[tail] + arc_cost[arc] - least[head], 0))
         for market in np.flatnonzero(demand.elastic):
             assign(own["shortfall"][keys.markets[market]], max(shortfall[market], 0))
 

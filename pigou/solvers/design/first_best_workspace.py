@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, sums
 from pigou.data.network.flows import Flows
 from pigou.models.components import BuiltIn
 from pigou.models.design import first_best
@@ -63,7 +63,7 @@ class FirstBestWorkspace(OptimumWorkspace):
         named = self.named(edits, totals=False)
         named.update(each.parent_component() for each in edits.restricted)
         movable = optima.movable()
-        level = ~optima.rising[optima.places[1:]]
+        level = optima.along(~optima.rising) > 0
         if m.link_flow in named and (movable & level).any():
             return True
         return m.class_flow in named and bool((movable & (level | (len(m.classes) > 1))).any())
@@ -119,7 +119,7 @@ class FirstBestWorkspace(OptimumWorkspace):
 
         def load_of(origin: Origin) -> Floats:
             own = split.market == starts[np.searchsorted(starts, origin.markets[0], "right") - 1]
-            return np.bincount(split.link[own], flow[own], self.problem.shape[2]).astype(float)
+            return sums(split.arc[own], flow[own], len(self.problem.network.graph.tail))
 
         paths = split_into_paths(self.problem, self.origins, load_of, trips)
         return Flows(paths.class_flow(self.problem, trips), trips, paths)

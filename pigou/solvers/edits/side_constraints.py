@@ -115,11 +115,12 @@ class SideConstraints:
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
-        """Bounds on the variables that any routing keeps, since a path uses a link at most once."""
+        """Bounds on the variables that any routing keeps, since a path uses an arc at most once."""
         problem, demand = self.problem, self.problem.demand
         most = np.where(demand.elastic, np.inf, demand.potential)
         by_layer = np.bincount(problem.layer, most, int(np.prod(problem.shape[:2])))
         full = np.where(problem.banned, 0, by_layer.reshape(*problem.shape[:2], 1))
+        full = full * problem.network.graph.incidence.sum(axis=0)
         ends = (
             self.point(0 * problem.fixed_toll, 0 * demand.potential, self.own_lower),
             self.point(full, most, self.own_upper),

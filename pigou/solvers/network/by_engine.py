@@ -113,12 +113,12 @@ def solve_for_paths(work: PathWorkspace) -> None:
 def _circles_pay(answer: Answer) -> bool:
     assert answer.flows is not None
     assert answer.shadow is not None
-    problem = answer.problem
+    problem, graph = answer.problem, answer.problem.network.graph
     try:
         for cost in layer_costs(
             problem, problem.link_cost(answer.flows.class_flow) + answer.shadow.link
         ):
-            potentials(problem.network.graph, cost)
+            potentials(graph, graph.costs(cost))
     except NegativeCycleError:
         return True
     return False

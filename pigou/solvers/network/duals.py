@@ -65,6 +65,6 @@ def _load_node_costs(work: LinkWorkspace, costs: Floats, weight: Floats) -> None
     for origin in work.origins:
         trees = routers[problem.layer[origin.markets[0]]].trees(np.array([origin.source]))
         zone, _, *layer = keys.markets[origin.markets[0]]
-        nodes = np.unique(graph.head[list(origin.links)])
-        rows = [(zone, keys.node_ids[node], *layer) for node in nodes]
+        nodes = np.unique(graph.head[list(origin.arcs)])
+        rows = [(zone, keys.vertex_ids[node], *layer) for node in nodes]
         _load(work, "conservation", rows, weight[origin.vehicle_class] * trees.distance[0, nodes])

@@ -1,16 +1,17 @@
 """The explicit model, and the paths that the user states for it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import inf
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, Mask
 from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet, Route
 from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.roads import Network
 from pigou.data.tables import as_id
 from pigou.models.network import explicit
 from pigou.models.network.demand import DemandForm
@@ -89,7 +90,7 @@ def _listed(problem: NetworkProblem, keys: Keys, given: Mapping[Any, Any]) -> li
         tuple(map(as_id, key)) if isinstance(key, tuple) else key: each
         for key, each in given.items()
     }
-    position = {link: place for place, link in enumerate(keys.link_ids)}
+    position = {link: place for place, link in enumerate(keys.link_ids[problem.network.real])}
     faults: list[str] = []
     used: set[Any] = set()
     routes = []
@@ -103,7 +104,7 @@ def _listed(problem: NetworkProblem, keys: Keys, given: Mapping[Any, Any]) -> li
             found = _route(problem, market, path, position)
             if isinstance(found, str):
                 faults.append(f"paths[{name}]: {path!r} {found}")
-            elif not problem.banned[demand.vehicle_class[market], 0, list(found)].any():
+            elif not _banned(problem, market)[list(found)].any():
                 own[found] = None
         if not own and not faults:
             faults.append(f"paths has no path that is open to {problem.describe_market(market)}")
@@ -122,10 +123,36 @@ def _route(
         return "is not a list of link ids"
     if unknown := [each for each in path if as_id(each) not in position]:
         return f"has {unknown[0]!r}, which is not a link"
-    route, graph = tuple(position[as_id(each)] for each in path), problem.network.graph
-    reached = [problem.source[market], *graph.head[list(route)]]
-    if reached[-1] != problem.demand.destination[market] or any(
-        graph.tail[link] != vertex for link, vertex in zip(route, reached, strict=False)
+    links, network = tuple(position[as_id(each)] for each in path), problem.network
+    roads, origin = network.road_graph, problem.demand.origin[market]
+    end = problem.demand.destination[market]
+    reached = [roads.sources(origin, end).item(), *roads.head[list(links)]]
+    if reached[-1] != end or any(
+        roads.tail[link] != vertex for link, vertex in zip(links, reached, strict=False)
     ):
         return "does not lead, link to link, from the origin to the destination"
-    return route if len(set(reached)) == len(reached) else "visits a node twice"
+    if network.virtual_links is None:
+        return links if len(set(reached)) == len(reached) else "visits a node twice"
+    routes = list(_with_virtual_links(network, problem.source[market], end, links))
+    if not routes:
+        return "takes a turn or a pair of ramps that is banned"
+    return min(routes, key=lambda route: _banned(problem, market)[list(route)].sum())
+
+
+def _with_virtual_links(network: Network, source: int, end: int, links: Route) -> Iterator[Route]:
+    """The routes along these real links. They are several if a turn's penalty differs by class."""
+    graph, count = network.graph, network.real.stop
+    waiting: list[tuple[int, Route, Route]] = [(source, (), links)]
+    while waiting:
+        vertex, route, left = waiting.pop()
+        if vertex == end and not left:
+            yield route
+        for arc in np.flatnonzero(graph.tail == vertex).tolist():
+            own = graph.links_of(arc)
+            real = tuple(link for link in own if link < count)
+            if left[: len(real)] == real:
+                waiting.append((graph.head[arc], (*route, *own), left[len(real) :]))
+
+
+def _banned(problem: NetworkProblem, market: int) -> Mask:
+    return problem.banned[problem.demand.vehicle_class[market], problem.demand.period[market]]

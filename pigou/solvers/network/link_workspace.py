@@ -24,7 +24,7 @@ DUST = 1e-13
 
 
 def origin_links(problem: NetworkProblem) -> int:
-    return (len(problem.origin_starts) - 1) * problem.shape[2]
+    return (len(problem.origin_starts) - 1) * len(problem.network.graph.tail)
 
 
 def refuse_if_large(problem: NetworkProblem, advice: str) -> None:
@@ -50,22 +50,23 @@ class LinkWorkspace(Workspace):
             return None
 
         def load_of(origin: link_based.Origin) -> Floats:
-            load = np.zeros(self.problem.shape[2])
-            load[list(origin.links)] = values(map(origin_flow.__getitem__, origin.links.values()))
+            load = np.zeros(len(self.problem.network.graph.tail))
+            load[list(origin.arcs)] = values(map(origin_flow.__getitem__, origin.arcs.values()))
             return load
 
         return split_into_paths(self.problem, self.origins, load_of, trips)
 
     def load_paths(self, flows: Flows) -> None:
-        paths = flows.paths
-        assert paths is not None
+        problem, graph = self.problem, self.problem.network.graph
+        assert flows.paths is not None
+        paths = graph.as_arcs(flows.paths, problem.source, problem.demand.destination)
         for origin in self.origins:
-            load = np.zeros(self.problem.shape[2])
+            load = np.zeros(len(graph.tail))
             for market in origin.markets:
                 for path in range(paths.first_path[market], paths.first_path[market + 1]):
                     load[list(paths.route(path))] += paths.share[path] * flows.trips[market]
-            for link, key in origin.links.items():
-                assign(self.model.origin_flow[key], load[link])
+            for arc, key in origin.arcs.items():
+                assign(self.model.origin_flow[key], load[arc])
 
 
 def split_into_paths(
@@ -74,23 +75,24 @@ def split_into_paths(
     load_of: Callable[[link_based.Origin], Floats],
     trips: Floats,
 ) -> PathSet:
-    """Split each origin's link flows into paths. Flow that only goes in circles is left out."""
+    """Split each origin's flows on arcs into paths. Flow that only goes in circles is left out."""
     found: list[dict[Route, float]] = [{(): 1.0} for _ in trips]
     for origin in origins:
         left = np.array(load_of(origin))
         for market in origin.markets:
             found[market] = _split(problem, origin, market, left, trips)
     share = [flow / sum(each.values()) for each in found for flow in each.values()]
-    return PathSet.from_routes([list(each) for each in found], np.array(share))
+    arcs = PathSet.from_routes([list(each) for each in found], np.array(share))
+    return problem.network.graph.as_links(arcs)
 
 
 def _split(
     problem: NetworkProblem, origin: link_based.Origin, market: int, left: Floats, trips: Floats
 ) -> dict[Route, float]:
     """Take a market's trips out of the flow that is `left`, along well-filled paths first."""
-    graph, end = problem.network.graph, problem.demand.destination[[market]]
+    graph, end = problem.network.graph.bare, problem.demand.destination[[market]]
     dust = DUST * trips[origin.markets].sum() + np.finfo(float).tiny ** 0.5
-    usable = list(origin.links)
+    usable = list(origin.arcs)
     cost = np.full(len(left), np.inf)
     found: dict[Route, float] = defaultdict(float)
     wanted = trips[market]

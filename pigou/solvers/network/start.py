@@ -8,6 +8,7 @@ import pandas as pd
 from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.roads import Network
 from pigou.routing.choice import RouteChoice
 
 
@@ -33,6 +34,8 @@ def carry_over(former: NetworkProblem, flows: Flows, problem: NetworkProblem) ->
     """
     if not _same_links(former, problem):
         raise InputError("a warm start needs a result on the same links, in the same order")
+    if not _same_graph(former.network, problem.network):
+        return _from_link_flows(former, flows, problem)
     demand = problem.demand
     new_market = _market_index(problem).get_indexer(_market_index(former))
     if flows.paths is None:
@@ -75,9 +78,28 @@ def _same_links(one: NetworkProblem, other: NetworkProblem) -> bool:
     a, b = one.network, other.network
     return (
         a.node_ids.equals(b.node_ids)
-        and np.array_equal(a.graph.tail, b.graph.tail)
-        and np.array_equal(a.graph.head, b.graph.head)
+        and np.array_equal(a.road_graph.tail, b.road_graph.tail)
+        and np.array_equal(a.road_graph.head, b.road_graph.head)
     )
+
+
+def _same_graph(one: Network, other: Network) -> bool:
+    """Whether networks on the same roads have the same turns, ramp pairs and areas."""
+    a, b = one.graph, other.graph
+    return a is b or (
+        a.incidence.shape == b.incidence.shape
+        and not (a.incidence != b.incidence).nnz
+        and np.array_equal(a.tail, b.tail)
+        and np.array_equal(a.head, b.head)
+    )
+
+
+def _from_link_flows(former: NetworkProblem, flows: Flows, problem: NetworkProblem) -> Flows:
+    """The old paths lack the new virtual links, but the old times tell which paths are good."""
+    class_flow, real = np.zeros(problem.shape), problem.network.real
+    if former.shape[:2] == problem.shape[:2]:
+        class_flow[..., real] = flows.class_flow[..., real]
+    return all_or_nothing(problem, class_flow)
 
 
 def _market_index(problem: NetworkProblem) -> pd.MultiIndex:

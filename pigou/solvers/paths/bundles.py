@@ -118,9 +118,10 @@ def _differences(
     count = stop = 0
     for number, entry in enumerate(chosen):
         listed = multipath.path[multipath.first[entry] : multipath.first[entry + 1]]
-        for path in listed:
+        # Only a link that each path takes exactly once counts up to the number of paths.
+        for earlier, path in enumerate(listed):
             for link in links[first_link[path] : first_link[path + 1]]:
-                users[index(link)] += 1
+                users[index(link)] = earlier + 1 if users[index(link)] == earlier else -1
         for path in listed:
             for link in links[first_link[path] : first_link[path + 1]]:
                 kept[index(stop)] = link

@@ -96,7 +96,8 @@ class Engine:
         Given the block's known paths, it may leave out those that would be no better.
         """
         problem = self.problem
-        graph, cost = problem.network.graph, np.where(problem.banned, np.inf, choice.link_cost)
+        graph, link_cost = problem.network.graph, np.where(problem.banned, np.inf, choice.link_cost)
+        cost = graph.costs(link_cost).copy()
         # Edits may make costs negative. Heights level them out, unless a whole cycle is negative.
         subsidised = {layer for layer, _ in problem.origins_by_layer if cost[layer].min() < 0}
         heights, circling = {}, set()
@@ -108,16 +109,16 @@ class Engine:
                 circling.add(layer)
 
         def by_cost(block: Block, known: PathSet | None) -> PathSet:
-            markets, link_cost = block.markets, cost[block.layer]
+            markets, height = block.markets, heights.get(block.layer)
+            ends = problem.source[markets], problem.demand.destination[markets]
+            rise = 0.0 if height is None else height[ends[1]] - height[ends[0]]
             to_beat = np.full(len(block), np.inf)
             if known is not None:
-                to_beat = cheapest_used(known, path_totals(known, link_cost))
-            ends = problem.source[markets], problem.demand.destination[markets]
-            trees = self.star, link_cost, Tree.blank(graph), self.orders(block)
+                to_beat = cheapest_used(known, path_totals(known, link_cost[block.layer])) - rise
+            trees = self.star, cost[block.layer], Tree.blank(graph), self.orders(block)
             found = cheapest_candidates(*trees, block.origin_starts, *ends, to_beat, least[markets])
-            if (height := heights.get(block.layer)) is not None:
-                least[markets] += height[ends[1]] - height[ends[0]]
-            return PathSet(*found)
+            least[markets] += rise
+            return graph.as_links(PathSet(*found))
 
         if problem.is_additive and not circling:
             return by_cost

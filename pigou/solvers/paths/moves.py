@@ -48,20 +48,18 @@ def plan_switch(paths: PathSet, gaining: int, losing: int, move: Move) -> int:
     while start < stop and other_start < other_stop and links[stop - 1] == links[other_stop - 1]:
         stop, other_stop = stop - 1, other_stop - 1
     link, weight, tally = move
+    # Counted, since a path may take a link twice to use a facility in two parts.
     for place in range(start, stop):
-        tally[index(links[place])] = 1.0
-    size = 0
+        tally[index(links[place])] += 1.0
     for place in range(other_start, other_stop):
-        if tally[index(links[place])]:
-            tally[index(links[place])] = 0.0
-        else:
-            link[size], weight[size] = links[place], -1.0
-            size += 1
-    for place in range(start, stop):
-        if tally[index(links[place])]:
-            tally[index(links[place])] = 0.0
-            link[size], weight[size] = links[place], 1.0
-            size += 1
+        tally[index(links[place])] -= 1.0
+    size = 0
+    for first, last in ((other_start, other_stop), (start, stop)):
+        for place in range(first, last):
+            if more := tally[index(links[place])]:
+                tally[index(links[place])] = 0.0
+                link[size], weight[size] = links[place], more
+                size += 1
     return size
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pigou.data.arrays import Floats, Ints
-from pigou.data.network.roads import Graph
+from pigou.data.network.graph import Graph
 from pigou.routing.compiled import index, kernel, kernel_in_place
 from pigou.routing.search_tools import Star, pop, push, with_room
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from pigou.data.network.roads import Graph
+from pigou.data.network.graph import Graph
 from pigou.routing.search_tools import Star
 from pigou.solvers.paths.trees import UNKNOWN, Tree, grow_tree
 from tests.problems import seeds
