@@ -26,13 +26,13 @@ def overview(problem: Problem) -> dict[str, Any]:
 
 
 def _network(problem: NetworkProblem) -> dict[str, Any]:
-    network, demand = problem.network, problem.demand
+    network, demand = problem.network.roads, problem.demand
     forms, counts = np.unique(network.delays.form, return_counts=True)
     return {
         "nodes": len(network.node_ids),
         "links": len(network.link_ids),
         "delay": dict(zip(forms.tolist(), counts.tolist(), strict=True)),
-        "links_with_fixed_tolls": int(problem.fixed_toll.any(axis=(0, 1)).sum()),
+        "links_with_fixed_tolls": int(problem.fixed_toll[..., network.real].any(axis=(0, 1)).sum()),
         "zones": len(demand.zones),
         "classes": ", ".join(each.name for each in problem.classes),
         "periods": ", ".join(problem.period_names),

@@ -108,7 +108,7 @@ class Optima:
 
     @cached_property
     def places(self) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
-        """For each link of each entry's arc: that entry of the split; its class, period and link."""
+        """For each link of each entry's arc: the entry, and its class, period and link."""
         entry, link = self.problem.network.graph.incidence[self.split.arc].nonzero()
         period = self.problem.demand.period[self.split.market]
         return entry, (self.vehicle_class[entry], period[entry], link)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, offsets, owners, spans, sums
 from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.roads import Network
 
 Route = tuple[int, ...]
 # A path with less of its market than this is a solver's rounding, not a used path.
@@ -94,6 +95,13 @@ class PathSet(NamedTuple):
     def used(self) -> "PathSet":
         used = np.flatnonzero(self.share > 0)
         return self.select(used, self.market[used], len(self.first_path) - 1)
+
+    def on_roads(self, network: Network) -> "PathSet":
+        """Without the virtual links."""
+        if network.virtual_links is None:
+            return self
+        real = self.links < network.real.stop
+        return self._replace(first_link=offsets(real)[self.first_link], links=self.links[real])
 
     def batches(self) -> Iterator[tuple[slice, "PathSet"]]:
         """Runs of markets with their paths, small enough that work on them needs little memory."""

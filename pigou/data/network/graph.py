@@ -8,17 +8,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, Mask, offsets, owners
 
-if TYPE_CHECKING:
-    from pigou.data.network.flows import PathSet
-
 NO_ARC = -1
+# A `PathSet`, which is defined on top of this module.
+Paths = Any
 
 
 class Expansion(NamedTuple):
@@ -100,7 +99,7 @@ class Graph:
         """The links along some arcs."""
         return tuple(chain.from_iterable(map(self.links_of, arcs)) if self.expansion else arcs)
 
-    def as_links(self, paths: "PathSet") -> "PathSet":
+    def as_links(self, paths: Paths) -> Paths:
         """Paths of arcs, as paths of links."""
         if self.expansion is None:
             return paths
@@ -110,7 +109,7 @@ class Graph:
             first_link=first_link, links=rows.indices.astype(np.int32, copy=False)
         )
 
-    def as_arcs(self, paths: "PathSet", source: Ints, end: Ints) -> "PathSet":
+    def as_arcs(self, paths: Paths, source: Ints, end: Ints) -> Paths:
         """Paths of links that lead from each market's `source` to its `end`, as paths of arcs."""
         if self.expansion is None:
             return paths
@@ -122,7 +121,7 @@ class Graph:
         sizes = np.bincount(path[arcs != NO_ARC], minlength=len(market))
         return paths._replace(first_link=offsets(sizes), links=arcs[arcs != NO_ARC])
 
-    def connects(self, paths: "PathSet", source: Ints, end: Ints) -> Mask:
+    def connects(self, paths: Paths, source: Ints, end: Ints) -> Mask:
         """Whether each path of links runs, arc to arc, from its market's `source` to its `end`."""
         market = paths.market
         reached, end = source[market], end[market]
@@ -138,7 +137,7 @@ class Graph:
         reached[some] = self.head[paths.links[stop[some] - 1]]
         return (breaks[stop] == breaks[first]) & (reached == end)
 
-    def _follow(self, paths: "PathSet", start: Ints) -> tuple[Ints, Ints]:
+    def _follow(self, paths: Paths, start: Ints) -> tuple[Ints, Ints]:
         """The arc that each link of the paths completes, and the position where each path stops."""
         moves, sizes = self._moves, np.diff(paths.first_link)
         order = np.argsort(-sizes, kind="stable")

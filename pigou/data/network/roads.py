@@ -1,7 +1,9 @@
 """The road network."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +50,40 @@ class Network:
     @property
     def virtual(self) -> Mask:
         return np.arange(len(self.link_ids)) >= self.real.stop
+
+    @cached_property
+    def roads(self) -> "Network":
+        """The network without its virtual links."""
+        if self.virtual_links is None:
+            return self
+        real = self.real
+        table = replace(self.table, frame=self.table.frame.iloc[real])
+        return self.with_link_axis(
+            lambda values, _: values[..., real],
+            pd.Index(self.link_ids[real].tolist()),
+            table=table,
+            virtual_links=None,
+        )
+
+    def with_link_axis(
+        self, change: Callable[[np.ndarray, str], np.ndarray], ids: pd.Index, **others: Any
+    ) -> "Network":
+        """With each array of link values changed by a function that is also told its name."""
+        parameters = {name: change(each, name) for name, each in self.delays.parameters.items()}
+        delays = replace(self.delays, form=change(self.delays.form, "form"), parameters=parameters)
+        return replace(
+            self,
+            link_ids=ids,
+            from_node=change(self.from_node, "from_node"),
+            to_node=change(self.to_node, "to_node"),
+            connector=change(self.connector, "connector"),
+            length=parameters["length"][0],
+            toll=parameters["toll"],
+            preload=change(self.preload, "preload"),
+            own_columns={name: parameters[name] for name in self.own_columns},
+            delays=delays,
+            **others,
+        )
 
     @property
     def columns(self) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from pigou.data.network.graph import Graph
 
 
 class Turns(NamedTuple):
-    """Every turn at the nodes that have rules. It has a link for each penalty that a class meets."""
+    """Every turn at the nodes that have rules, with a link for each class's own penalty."""
 
     link: Ints
     from_link: Ints

@@ -1,6 +1,6 @@
 """Network equilibrium over each origin's link flows: the textbook form, for small networks.
 
-With turns, facilities or areas the flows are on the search graph's arcs, and balance at its vertices.
+With turns, facilities or areas its links and nodes are the search graph's arcs and vertices.
 """
 
 import itertools

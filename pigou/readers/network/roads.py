@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pigou.data.arrays import Floats, Mask
+from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.roads import Network
 from pigou.readers.columns import Columns
 from pigou.readers.network.links.folder import open_folder
@@ -137,31 +137,29 @@ def _with_connectors(reading: Reading, roads: Roads) -> Roads:
     if not len(tails) or not ids.is_unique:
         return roads._replace(network=replace(network, joined=joined))
 
-    def padded(values: np.ndarray, value: object = 0) -> np.ndarray:
-        return np.concatenate([values, np.full((*values.shape[:-1], len(tails)), value)], axis=-1)
+    return with_links(roads._replace(network=replace(network, joined=joined)), ids, tails, heads)
 
-    parameters = {
-        name: padded(each, CONSTANT.get(name, 0))
-        for name, each in network.delays.parameters.items()
+
+def with_links(roads: Roads, ids: pd.Index, tails: Ints, heads: Ints, time: Any = 0.0) -> Roads:
+    """With more links, of constant time and no length, that no scheme tolls. `ids` has them all."""
+    added = CONSTANT | {
+        "from_node": tails,
+        "to_node": heads,
+        "free_flow_time": time,
+        "form": "bpr",
+        "connector": True,
+        "closed": False,
     }
-    frame = network.table.frame
-    blank = pd.DataFrame(0, np.zeros(len(tails), dtype=int), frame.columns)
-    network = replace(
-        network,
-        link_ids=ids,
-        from_node=np.append(network.from_node, tails),
-        to_node=np.append(network.to_node, heads),
-        length=parameters["length"][0],
-        toll=parameters["toll"],
-        preload=parameters["preload"],
-        own_columns={name: parameters[name] for name in network.own_columns},
-        delays=replace(
-            network.delays, form=padded(network.delays.form, "bpr"), parameters=parameters
-        ),
-        connector=padded(network.connector, True),
-        joined=joined,
-        table=replace(network.table, frame=pd.concat([frame, blank])),
-    )
+
+    def padded(values: np.ndarray, name: str) -> np.ndarray:
+        more = np.broadcast_to(added.get(name, 0), (*values.shape[:-1], len(tails)))
+        return np.concatenate([values, more], axis=-1)
+
+    table = roads.network.table
+    blank = pd.DataFrame(0, np.zeros(len(tails), dtype=int), table.frame.columns)
+    table = replace(table, frame=pd.concat([table.frame, blank]))
     return roads._replace(
-        network=network, closed=padded(roads.closed, False), toll=padded(roads.toll)
+        network=roads.network.with_link_axis(padded, ids, table=table),
+        closed=padded(roads.closed, "closed"),
+        toll=padded(roads.toll, "toll"),
     )

@@ -61,7 +61,9 @@ class DesignResult(NetworkResult):
     @cached_property
     def links(self) -> pd.DataFrame:
         """As for any equilibrium, with the flows without the design and at the optimum."""
-        untolled, optimal = (each.link_flow.ravel() for each in self._others)
+        untolled, optimal = (
+            each.link_flow[:, self.problem.network.real].ravel() for each in self._others
+        )
         links = tables.links_table(self._measures).assign(
             untolled_flow=untolled, optimal_flow=optimal
         )

@@ -23,7 +23,7 @@ MOST_CONNECTORS = 0.6
 
 
 def with_details(links: pd.DataFrame, problem: NetworkProblem) -> pd.DataFrame:
-    network, periods = problem.network, problem.shape[1]
+    network, periods = problem.network.roads, problem.shape[1]
     capacity = _capacity(network).ravel()
     links = links.assign(
         capacity=capacity,
@@ -59,7 +59,8 @@ def _connectors(problem: NetworkProblem) -> Mask:
 
     They join a junction to a zone that cannot be crossed, or none of whose links congests.
     """
-    network, values = problem.network, problem.network.delays.parameters
+    network = problem.network.roads
+    values = network.delays.parameters
     ends, count = np.array([network.from_node, network.to_node]), len(network.node_ids)
     is_zone = np.isin(network.joined, problem.demand.zones)
     neighbours = np.bincount(np.unique(np.sort(ends, axis=0), axis=1).ravel(), minlength=count)

@@ -37,7 +37,7 @@ def links_table(measures: Measures) -> pd.DataFrame:
     if shadow:
         table["shadow_price"] = per_vehicle(shadow.link)
         table["shadow_price_money"] = per_vehicle(_in_money(problem, shadow.link))
-    return pd.DataFrame(table | _emitted(measures, axis=0))
+    return _of_real_links(problem, table | _emitted(measures, axis=0))
 
 
 def class_links_table(measures: Measures) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def class_links_table(measures: Measures) -> pd.DataFrame:
     if shadow:
         table["shadow_price"] = shadow.link.ravel()
         table["shadow_price_money"] = _in_money(problem, shadow.link).ravel()
-    return pd.DataFrame(table | _emitted(measures, axis=()))
+    return _of_real_links(problem, table | _emitted(measures, axis=()))
 
 
 def totals_table(measures: Measures) -> pd.DataFrame:
@@ -84,11 +84,12 @@ def totals_table(measures: Measures) -> pd.DataFrame:
 
 def tolls_table(problem: NetworkProblem, toll: Floats) -> pd.DataFrame:
     """In the form that `pricing.tolls` reads, with no column that it can do without."""
+    toll = toll[..., problem.network.real]
     classes = problem.shape[0] if (toll != toll[:1]).any() else 1
     vehicle_class, period, link = np.nonzero(toll[:classes] != 0)
     table = pd.DataFrame(
         {
-            "link_id": problem.network.link_ids[link],
+            "link_id": problem.network.roads.link_ids[link],
             **_layer_columns(problem, vehicle_class, period),
             "toll": toll[vehicle_class, period, link],
         }
@@ -130,7 +131,7 @@ def paths_table(measures: Measures) -> pd.DataFrame:
     market = paths.market
     made = trips > USED_SHARE * problem.demand.potential
     used = np.flatnonzero((paths.share > USED_SHARE) & made[market])
-    paths = paths.select(used, market[used], len(trips))
+    paths = paths.select(used, market[used], len(trips)).on_roads(problem.network)
     ids = problem.network.link_ids[paths.links].tolist()
     routes = [tuple(ids[start:stop]) for start, stop in pairwise(paths.first_link.tolist())]
     return pd.DataFrame(
@@ -155,6 +156,15 @@ def _layer_columns(problem: NetworkProblem, vehicle_class: Ints, period: Ints) -
         "period": np.array(problem.period_names, dtype=object)[period],
         "class": np.array([each.name for each in problem.classes], dtype=object)[vehicle_class],
     }
+
+
+def _of_real_links(problem: NetworkProblem, columns: dict[str, Any]) -> pd.DataFrame:
+    """From columns that run along the link axis time after time."""
+    table, network = pd.DataFrame(columns), problem.network
+    if network.virtual_links is None:
+        return table
+    table = table[np.resize(~network.virtual, len(table))]
+    return table.reset_index(drop=True).infer_objects()
 
 
 def _emitted(measures: Measures, axis: int | tuple[()]) -> dict[str, Floats]:

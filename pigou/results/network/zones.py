@@ -13,11 +13,11 @@ LEAST_SHARE = 1e-6
 
 def crossed_zones(problem: NetworkProblem, class_flow: Floats, trips: Floats) -> Iterator[str]:
     """A warning, unless the scenario says that paths may cross zones."""
-    network, demand = problem.network, problem.demand
+    network, demand = problem.network.roads, problem.demand
     if network.through_zones is not None:
         return
     count, leaves = len(network.node_ids), demand.origin != demand.destination
-    entering = sums(network.to_node, class_flow.sum(axis=(0, 1)), count)
+    entering = sums(network.to_node, class_flow.sum(axis=(0, 1))[network.real], count)
     passing = entering - sums(demand.destination[leaves], trips[leaves], count)
     zones = demand.zones[network.through[demand.zones]]
     zones = zones[passing[zones] > LEAST_SHARE * trips.sum()]

@@ -15,7 +15,7 @@ from pigou.results.output.writers import with_long_ids_as_text
 
 def write_geojson(result: Any, path: Path) -> None:
     """A line for each link and period, in the nodes' own coordinates."""
-    network = result.problem.network
+    network = result.problem.network.roads
     ends = network.coordinates[np.column_stack([network.from_node, network.to_node])]
     links = with_long_ids_as_text(result.links).replace([np.inf, -np.inf], np.nan)
     links = links.astype(object).where(links.notna(), None)
@@ -58,7 +58,7 @@ def write_omx(result: Any, path: Path) -> None:
 def write_tntp(result: Any, path: Path) -> None:
     """Volume and generalised cost for each link. A comment opens each period."""
     problem, lines = result.problem, ["From\tTo\tVolume\tCost"]
-    cost = result.class_links["cost"].to_numpy().reshape(problem.shape)[0].ravel()
+    cost = result.class_links["cost"].to_numpy().reshape(len(problem.classes), -1)[0]
     for period, links in result.links.assign(cost=cost).groupby("period", sort=False):
         lines += [f"~ period {_field(period)}"] * bool(problem.periods)
         rows = links[["from_node", "to_node", "flow", "cost"]].itertuples(index=False)

@@ -47,19 +47,24 @@ def plan_switch(paths: PathSet, gaining: int, losing: int, move: Move) -> int:
         start, other_start = start + 1, other_start + 1
     while start < stop and other_start < other_stop and links[stop - 1] == links[other_stop - 1]:
         stop, other_stop = stop - 1, other_stop - 1
-    link, weight, tally = move
+    tally = move.tally
     # Counted, since a path may take a link twice to use a facility in two parts.
     for place in range(start, stop):
         tally[index(links[place])] += 1.0
     for place in range(other_start, other_stop):
         tally[index(links[place])] -= 1.0
-    size = 0
-    for first, last in ((other_start, other_stop), (start, stop)):
-        for place in range(first, last):
-            if more := tally[index(links[place])]:
-                tally[index(links[place])] = 0.0
-                link[size], weight[size] = links[place], more
-                size += 1
+    return _collect(links, start, stop, move, _collect(links, other_start, other_stop, move, 0))
+
+
+@kernel_in_place
+def _collect(links: Ints, start: int, stop: int, move: Move, size: int) -> int:
+    """Add the links with a tally to the move, and return its new size."""
+    link, weight, tally = move
+    for place in range(start, stop):
+        if tally[index(links[place])]:
+            link[size], weight[size] = links[place], tally[index(links[place])]
+            tally[index(links[place])] = 0.0
+            size += 1
     return size
 
 
