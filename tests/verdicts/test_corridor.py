@@ -92,6 +92,7 @@ def check_unedited(scenario, problem, result):
         return
     cost = system_cost(scenario, confirmed(scenario, result))
     if problem.toll_value_of_time is None:
+        assert result.summary["objective_bound"] <= cost * (1 + WRONG)
         # No toll beside the designed one does better.
         tolls = result.roads["toll_value_of_time"].to_numpy()
         for step in np.vstack([np.diag(0.02 * tolls), np.diag(-0.02 * tolls)]):
@@ -119,6 +120,21 @@ def test_a_solver_stopped_anywhere(seed, record_property):
     solver = str(random.choice(solvers))
     result = solve(problem, solver, **some_limit(random, solver))
     record_property("status", result.summary["status"])
+    check_unedited(scenario, problem, result)
+
+
+@pytest.mark.parametrize("seed", seeds(2))
+def test_designs_for_groups_that_tie(seed, record_property):
+    random = np.random.default_rng([6, seed])
+    scenario = random_scenario(random, "design")
+    scenario["roads"].append(scenario["roads"][0] | {"name": "twin", "fixed_cost": 0.3})
+    for at, group in enumerate(scenario["groups"][:2]):
+        other = str(random.choice(["demand", "demand", "early_penalty", "late_penalty"]))
+        scenario["groups"].append(group | {"name": f"twin{at}", other: 0.9 * group[other]})
+    problem = pigou.load(scenario)
+    result = solve(problem, "newton")
+    record_property("status", result.summary["status"])
+    assert result.summary["status"] == "converged"
     check_unedited(scenario, problem, result)
 
 

@@ -13,6 +13,8 @@ from pigou.data.scenario import Scenario
 SIDES = ("early", "late")
 # A solver's figure that is so many times the problem's own is rubbish, and would only overflow.
 BEYOND_REASON = 1e6
+# A design keeps this share of the mean value of time above the least that can be charged.
+DESIGN_MARGIN = 0.02
 
 
 class Arrivals(NamedTuple):
@@ -113,7 +115,7 @@ class CorridorProblem:
     def design_range(self) -> tuple[Floats, Floats]:
         """The lowest toll values of time that a design may take, and those to start from."""
         mean = np.average(self.value_of_time, weights=self.demand)
-        lowest = np.maximum(self.least_toll_value + 0.02 * mean, 0)
+        lowest = np.maximum(self.least_toll_value + DESIGN_MARGIN * mean, 0)
         return lowest, np.maximum(mean, 1.2 * lowest)
 
     @property

@@ -11,6 +11,7 @@ from pigou.data.corridor.problem import SIDES, Arrivals, CorridorProblem
 from pigou.data.corridor.profile import Profile
 from pigou.results.corridor.certificate import DUST, Certificate, certify
 from pigou.results.corridor.layout import lay_out
+from pigou.results.optimality import optimality
 from pigou.results.outcome import Outcome
 from pigou.results.output.writers import TABLES
 from pigou.results.result import Record, Result
@@ -31,6 +32,7 @@ class Answer:
     shadow: Floats | None = None  # (road, side, group), in money
     objective: float | None = None  # if an edit changed it
     untolled: Arrivals | None = None  # to measure gains against
+    bound: float | None = None  # on the objective of a design; NaN if none is known
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -81,12 +83,19 @@ class CorridorResult(Result):
             else Answer(problem.untolled, answer.untolled)
         )
         self._untolled_cost = base.certificate.trip_cost
-        costs["welfare_gain"] = (
-            system_costs(base.problem, base.profiles)["system_cost"] + costs["welfare"]
-        )
+        before = system_costs(base.problem, base.profiles)
+        costs["welfare_gain"] = before["system_cost"] + costs["welfare"]
         if base is not answer and not base.gap <= max(record.target_gap, REFERENCE_GAP):
             self._untolled_cost, costs["welfare_gain"] = np.nan * problem.demand, np.nan
             notes.append("the equilibrium without a toll was not found, so there are no gains")
+        if answer.bound is not None:
+            untolled = before["system_cost" if problem.scheme == "environmental" else "travel_cost"]
+            bound = np.nan if np.isnan(costs["welfare_gain"]) else answer.bound
+            noise = record.target_gap * abs(untolled)
+            costs |= optimality(costs["objective"], bound, untolled, maximise=False, noise=noise)
+            if answer.arrivals and costs["welfare_gain"] < -noise:
+                loss = -costs["welfare_gain"]
+                notes.append(f"warning: no toll at all does better for welfare, by {loss:,.6g}")
         served = sum(each.commuters.sum() for each in self._profiles)
         self.summary = {
             **self._verdict(**answer.outcome.verdict(answer.gap)),

@@ -11,8 +11,9 @@ from pigou.data.errors import InputError, SolverError
 from pigou.results.corridor.result import Answer, CorridorResult
 from pigou.results.outcome import Outcome
 from pigou.results.result import Record
+from pigou.solvers.corridor.first_best import least_cost
 from pigou.solvers.corridor.retrieval import as_arrivals
-from pigou.solvers.corridor.trip_costs import NOT_OPTIMAL, better_tolls, profiles_of
+from pigou.solvers.corridor.trip_costs import NOT_OPTIMAL, PROBE, better_tolls, profiles_of
 from pigou.solvers.run import OutOfTimeError, Run, Solver
 
 # Roads x groups. Up to this, a model is built in moments, and so is an equilibrium found.
@@ -73,6 +74,8 @@ def solve(problem: CorridorProblem, model: Any, solver: Solver, run: Run, start:
         answer = Answer(charged, None, Outcome.short(run.limit_reached))
     if problem.scheme == "none" and not edited:
         return replace(answer, untolled=answer.arrivals)
+    if problem.toll_value_of_time is None or (model is not None and model.pigou.designs):
+        answer = _with_bounds(answer, model, run)
     if not (run.seconds_left or _is_small(problem)):
         return answer
     began = run.seconds
@@ -86,6 +89,40 @@ def solve(problem: CorridorProblem, model: Any, solver: Solver, run: Run, start:
 
 def certify(answer: Answer, record: Record) -> CorridorResult:
     return CorridorResult(answer, record)
+
+
+def _with_bounds(answer: Answer, model: Any, run: Run) -> Answer:
+    """Say where a design rests on our bound, and bound what any design could reach."""
+    problem, tolls = answer.problem, answer.problem.toll_value_of_time
+    assert tolls is not None
+    if not answer.arrivals:
+        return replace(answer, bound=np.nan)
+    lowest, start = problem.design_range
+    resting = np.abs(tolls - lowest) <= PROBE * start.mean()
+    if model is not None:
+        resting &= model.pigou.keeps_our_bounds()
+    for road in np.flatnonzero(resting).tolist():
+        run.note(_on_bound(problem, road))
+    # An edit that changes the objective or the equations leaves the first best behind.
+    known = answer.objective is None and (run.seconds_left or _is_small(problem))
+    return replace(answer, bound=least_cost(answer, run) if known else np.nan)
+
+
+def _on_bound(problem: CorridorProblem, road: int) -> str:
+    lowest, least = problem.design_range[0][road], problem.least_toll_value[road]
+    where = (
+        f"warning: on road '{problem.roads[road]}' the toll's value of time rests on its lower "
+        f"bound of {lowest:.4g}"
+    )
+    if not lowest:
+        return f"{where}, below which the congestion toll would be a subsidy"
+    curve, poorest = problem.delay_curves[road], problem.groups[problem.value_of_time.argmin()]
+    return (
+        f"{where}. At {curve.length / curve.free_flow_time:.0f} km/h delay cuts emissions, so the "
+        f"emission toll falls as traffic grows; at {least:.4g} or less, group '{poorest}' would "
+        "gain from delay, and the equilibrium need not be unique. The scheme 'congestion' has no "
+        "such bound"
+    )
 
 
 def _is_small(problem: CorridorProblem) -> bool:

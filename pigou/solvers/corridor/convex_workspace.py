@@ -53,6 +53,8 @@ class ConvexWorkspace(CorridorWorkspace):
         outcome = standing.with_proof(answer.outcome, self.model, edits, run)
         if not outcome.feasible:
             return Answer(self.problem, None, outcome)
+        if answer.shadow is not None:
+            _note_unequal_prices(answer, answer.shadow, run)
         return replace(answer, objective=edited_objective(edits))
 
     def _as_it_stands(self, solver: Solver, run: Run, edits: Edits) -> Answer:
@@ -136,3 +138,21 @@ class ConvexWorkspace(CorridorWorkspace):
         places = [(road, side, group) for road, side in routes for group in orders[side]]
         variables = (commuters[problem.groups[g], problem.roads[r], SIDES[s]] for r, s, g in places)
         return self.arrivals(places, variables)
+
+
+def _note_unequal_prices(answer: Answer, shadow: Floats, run: Run) -> None:
+    """An edit that counts every commuter alike has one price in hours, and so many in money."""
+    problem, cost = answer.problem, answer.certificate.trip_cost
+    spread, hours = np.ptp(shadow, axis=2), shadow / problem.weight[:, None]
+    alike = np.ptp(hours, axis=2) <= 1e-6 * np.abs(hours).max(axis=2)
+    spread = np.where(alike, spread, 0)
+    if not spread.max() > 1e-6 * np.abs(cost).mean():
+        return
+    road, side = np.unravel_index(spread.argmax(), spread.shape)
+    prices = shadow[road, side]
+    run.note(
+        f"the edits price each group differently, from {prices.min():.4g} to {prices.max():.4g} "
+        f"on road '{problem.roads[road]}': their price is in hours, like a wait at a ramp meter, "
+        "so no single toll gives these flows. For one charge for all, build with "
+        "formulation='stretches' and unfix 'road_charge'"
+    )

@@ -92,7 +92,7 @@ class StretchWorkspace(CorridorWorkspace):
         if not outcome.feasible:
             # What was proven rests on the tolls that the user fixed, too.
             held = [
-                each.name for each in edits.restricted if self._is_lever(each) and not self._designs
+                each.name for each in edits.restricted if self._is_lever(each) and not self.designs
             ]
             names = list(dict.fromkeys([*(outcome.conflicts or ()), *held]))
             return Answer(answer.problem, None, replace(outcome, conflicts=names))
@@ -105,8 +105,8 @@ class StretchWorkspace(CorridorWorkspace):
         model, answer = self.model, Answer(self._charged(), None, Outcome.short(run.limit_reached))
         if fault := self._bad_tolls():
             raise EditError(fault)
-        choosing = self._designs or bool(edits.added_variables)
-        if self._designs:
+        choosing = self.designs or bool(edits.added_variables)
+        if self.designs:
             run.note("the design's optimum is local")
         with suppress(OutOfTimeError):
             if edits.description or self.problem.scenario is None:
@@ -139,7 +139,7 @@ class StretchWorkspace(CorridorWorkspace):
     def _fault(self, answer: Answer, edits: Edits, run: Run, choosing: bool) -> str | None:
         """What is wrong with an equilibrium as the model's solution, if anything."""
         if not edits.description:
-            better = better_tolls(answer.profiles, run) if self._designs else None
+            better = better_tolls(answer.profiles, run) if self.designs else None
             if not isinstance(better, np.ndarray):
                 return better
             for variable, value in zip(self.model.toll_value_of_time.values(), better, strict=True):
@@ -164,7 +164,7 @@ class StretchWorkspace(CorridorWorkspace):
     def _relaxed(self, edits: Edits, run: Run) -> AbstractContextManager[Any]:
         """The model without its order of arrival."""
         model, own = self.model, self.baseline.components
-        known = not (edits.structural or self._designs)
+        known = not (edits.structural or self.designs)
         facts = list(self._unique(run)) if known else []
         free = [own["revenue"], own["emission_cost"]]
         return standing.relaxed(model, order.rows_of(own["order"]), free, lambda: facts)
@@ -224,10 +224,16 @@ class StretchWorkspace(CorridorWorkspace):
         return variable.parent_component().local_name in LEVERS
 
     @property
-    def _designs(self) -> bool:
+    def designs(self) -> bool:
         return not all(
             each.fixed for name in LEVERS for each in self.baseline.components[name].values()
         )
+
+    def keeps_our_bounds(self) -> list[bool]:
+        """By road: whether the toll's value of time is free, and has the bound that we gave it."""
+        built = self.baseline.bounds["toll_value_of_time"]
+        tolls = self.baseline.components["toll_value_of_time"]
+        return [not each.fixed and each.lb == built[road][0] for road, each in tolls.items()]
 
     @property
     def _scale(self) -> float:

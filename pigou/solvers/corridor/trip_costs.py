@@ -1,6 +1,7 @@
 """Solves a corridor for its trip costs, by Newton's method or by BFGS, and designs its tolls."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ DIFFERENCE = 1e-4
 # A design is checked against tolls that differ from it by this share.
 PROBE = 2e-3
 DESIGN_GAP = 1e-11
+# Within a design, the penalties of groups that tie are tilted apart by up to this share.
+DESIGN_TILT = 1e-4
 MOST_DESIGN_STEPS = 100
 NOT_OPTIMAL = "the design is not optimal: tolls beside it give a lower system cost"
 
@@ -87,12 +90,22 @@ def _settled_equilibrium(
     return profiles, found, bool(settled)
 
 
+def without_ties(problem: CorridorProblem) -> CorridorProblem:
+    """A design solves many equilibria, and one with ties cannot start from the last.
+
+    The tilt moves the best tolls by about as much, and so their system cost by its square.
+    """
+    auction = CorridorAuction(problem, np.zeros(0))
+    auction.tie_break = DESIGN_TILT * auction.has_ties
+    return replace(problem, penalty=auction.penalty)
+
+
 def better_tolls(profiles: list[Profile], run: Run) -> Floats | str | None:
     """Toll values of time beside those of these profiles, with a lower system cost.
 
     None means that there are none, and words say why that is not known.
     """
-    problem = profiles[0].problem
+    problem = without_ties(profiles[0].problem)
     own, (lowest, start) = problem.toll_value_of_time, problem.design_range
     assert own is not None
     cost = np.min([least_costs(each) for each in profiles], axis=0)
@@ -137,13 +150,13 @@ def _design(
     """The outer BFGS, over the toll's values of time, on central differences."""
     lowest, start = problem.design_range
     size, cost = start.mean(), run.start
-    best, least = start, np.inf
+    best, least, parted = start, np.inf, without_ties(problem.charging(start))
 
     def system_cost(scaled: Floats) -> float:
         nonlocal cost, best, least
         if run.limit_reached:
             raise OutOfTimeError
-        charged, inner = problem.charging(scaled * size), run.inner("equilibrium", DESIGN_GAP)
+        charged, inner = parted.charging(scaled * size), run.inner("equilibrium", DESIGN_GAP)
         profiles, cost, settled = _settled_equilibrium(charged, inner, method, cost)
         value = system_costs(charged, profiles)["objective"]
         if not settled:

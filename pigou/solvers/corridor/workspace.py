@@ -27,6 +27,11 @@ class CorridorWorkspace(Attachment):
     def solve(self, solver: Solver, run: Run) -> Answer:
         raise NotImplementedError
 
+    @property
+    def designs(self) -> bool:
+        """Whether the model has tolls to choose."""
+        return False
+
     def load(self, profiles: list[Profile], run: Run) -> None:
         """Give the model the values of these profiles."""
         for variable, total in self.totals(profiles):
