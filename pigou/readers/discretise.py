@@ -11,7 +11,7 @@ from pigou.data.errors import InputError
 from pigou.data.network.problem import NetworkProblem
 from pigou.readers.network.links.access import names_of
 from pigou.readers.network.read import read_problem
-from pigou.readers.network.schema import ClassSection
+from pigou.readers.network.schema import FACILITY_KEYS, ClassSection
 from pigou.readers.overrides import with_overrides
 from pigou.readers.schema import listed
 
@@ -34,21 +34,35 @@ def discretise(problem: NetworkProblem, classes: int) -> NetworkProblem:
         {key: each for key, each in given.items() if key != "tolls"}
         for given in settings["classes"]
     ]
-    extra = problem.fixed_toll - _with_classes(problem, untolled).fixed_toll
+    real, bare = problem.network.real, _with_classes(problem, untolled, {"scheme": "none"})
+    extra = problem.fixed_toll[..., real] - bare.fixed_toll[..., real]
+    pricing = _whole_trip_tolls(problem, settings.get("pricing", {}))
     sections = []
     for number, (vehicles, given) in enumerate(
         zip(problem.classes, settings["classes"], strict=True)
     ):
         # Tolls by class go by name, so each class takes its own along.
         own = {**given, "name": vehicles.name, "tolls": _tolls(problem, extra[number])}
-        sections += _split(problem, number, classes, own) if vehicles.distributed else [own]
-    return _with_classes(problem, sections)
+        parts = _split(problem, number, classes, own) if vehicles.distributed else [own]
+        sections += parts
+        if "classes" in pricing and vehicles.name in listed(settings["pricing"]["classes"]):
+            pricing["classes"] += [each["name"] for each in parts]
+    return _with_classes(problem, sections, pricing)
 
 
-def _with_classes(problem: NetworkProblem, sections: list[Any]) -> NetworkProblem:
-    """From the tables as they were read, and without the scheme."""
+def _whole_trip_tolls(problem: NetworkProblem, given: dict[str, Any]) -> dict[str, Any]:
+    """The pricing section for the facilities and areas, which no class can take along."""
+    virtual = problem.network.virtual_links
+    if virtual is None or not (virtual.facilities.names or virtual.areas.names):
+        return {"scheme": "none"}
+    kept = {key: given[key] for key in (*FACILITY_KEYS, "periods") if key in given}
+    return kept | {"scheme": "fixed"} | ({"classes": []} if "classes" in given else {})
+
+
+def _with_classes(problem: NetworkProblem, sections: list[Any], pricing: Any) -> NetworkProblem:
+    """From the tables as they were read."""
     assert problem.scenario is not None
-    settings = problem.scenario.settings | {"classes": sections, "pricing": {"scheme": "none"}}
+    settings = problem.scenario.settings | {"classes": sections, "pricing": pricing}
     return read_problem(with_overrides(replace(problem.scenario, settings=settings), {}))
 
 
@@ -72,6 +86,8 @@ def _split(problem: NetworkProblem, number: int, count: int, section: dict[str, 
     # The link table knows the class by its old name.
     old = ClassSection.model_construct(name=section["name"], uses=listed(section.get("uses", [])))
     uses = old.uses or names_of(old)
+    if problem.network.virtual_links:  # and so do the tables of turns and ramp pairs
+        uses = list(dict.fromkeys([*uses, old.name]))
     table = pd.DataFrame(
         {"origin": nodes[demand.origin[markets]], "destination": nodes[demand.destination[markets]]}
     )

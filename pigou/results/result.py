@@ -67,6 +67,10 @@ class Result:
     totals: pd.DataFrame
     tolls: pd.DataFrame
     nodes: pd.DataFrame
+    turns: pd.DataFrame
+    facilities: pd.DataFrame
+    ramp_pairs: pd.DataFrame
+    areas: pd.DataFrame
     deciles: pd.DataFrame
     curve: pd.DataFrame
     charges: pd.DataFrame

@@ -23,7 +23,7 @@ class Facilities(NamedTuple):
     """Their ramp pairs. A pair that is charged by distance has a link for each of its lengths."""
 
     names: list[str]
-    member: Ints  # the facility of each link on the axis; -1 if it has none
+    member: Ints  # the facility of each real link; -1 if it has none
     link: Ints
     facility: Ints
     entry: Ints

@@ -11,6 +11,7 @@ from pigou.data.arrays import places
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Parameter, as_built, offer
 from pigou.models.network.keys import Keys, by_key, classes_on, every_class_link, every_link
+from pigou.models.network.virtual import add_virtual_flows
 
 REWRITE_TIME = "rewrite 'link_time' instead"
 
@@ -38,6 +39,7 @@ def add_links(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         model.link_time[link] = model.delay[link].time(flow)
         model.link_balance[link] = flow == model.preload[link] + cars
     as_built(model.link_time)
+    add_virtual_flows(model, problem, keys)
 
 
 def add_classes(model: Any, problem: NetworkProblem) -> None:

@@ -12,9 +12,12 @@ from pigou.readers.network.schema import Cordon
 
 
 def read_pricing(
-    reading: Reading, network: Network, own_toll: Floats
+    reading: Reading, network: Network, own_toll: Floats, virtual_toll: Floats
 ) -> tuple[Floats, Floats, Mask]:
-    """The tolls that stand whatever the scheme, the scheme's fixed tolls, and its scope."""
+    """The tolls that stand whatever the scheme, the scheme's fixed tolls, and its scope.
+
+    `virtual_toll` is that of the facilities and areas.
+    """
     pricing, classes = reading.settings.pricing, reading.settings.classes
     standing = own_toll.copy()
     for number, each in enumerate(classes):
@@ -24,9 +27,12 @@ def read_pricing(
         unused = " and ".join(f"'pricing.{key}'" for key in pricing.unused_keys)
         reading.findings.note(f"the scheme '{pricing.scheme}' does not use {unused}")
     scope = _scope(reading, network)
-    charges = _fixed_charges(reading, network) if pricing.scheme == "fixed" else 0.0
+    if pricing.scheme == "fixed":
+        charges = np.where(scope, _fixed_charges(reading, network), 0.0) + virtual_toll
+    else:
+        standing, charges = standing + virtual_toll, np.zeros(scope.shape)
     share = np.array([each.toll_share for each in classes])[:, None, None]
-    return share * standing, share * np.where(scope, charges, 0.0), scope
+    return share * standing, share * charges, scope
 
 
 def check_subsidies(reading: Reading, problem: NetworkProblem) -> None:
@@ -51,8 +57,8 @@ def check_subsidies(reading: Reading, problem: NetworkProblem) -> None:
         )
 
 
-def _scope(reading: Reading, network: Network) -> Mask:
-    """Who pays under the scheme, when and where."""
+def payers(reading: Reading) -> Mask:
+    """The classes and periods that pay under the scheme."""
     pricing = reading.settings.pricing
 
     def among(names: list[str], chosen: list[str] | None) -> Mask:
@@ -60,13 +66,21 @@ def _scope(reading: Reading, network: Network) -> Mask:
 
     who = among([each.name for each in reading.settings.classes], pricing.classes)
     when = among(reading.periods or [""], pricing.periods)
-    where = np.ones(len(network.link_ids), dtype=bool)
+    return who[:, None] & when
+
+
+def _scope(reading: Reading, network: Network) -> Mask:
+    """Who pays under the scheme, when and where."""
+    pricing, where = reading.settings.pricing, np.ones(len(network.link_ids), dtype=bool)
     if pricing.links is not None:
         where = reading.chosen(pricing.links, network.link_ids, "pricing.links", "a link")
     where &= ~network.connector
     key = "pricing.untolled_links"
     where &= ~reading.chosen(pricing.untolled_links, network.link_ids, key, "a link")
-    return who[:, None, None] & when[:, None] & where
+    if pricing.scheme in ("marginal", "attribute") and where[~network.connector].all():
+        # The time of a turn is part of the trip's, and an edit may make it rise with flow.
+        where |= network.virtual
+    return payers(reading)[..., None] & where
 
 
 def _fixed_charges(reading: Reading, network: Network) -> Floats:

@@ -1,9 +1,11 @@
 """Makes a checked network problem from a scenario."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pigou.data.errors import SHOWN
 from pigou.data.network.problem import NetworkProblem, VehicleClass
 from pigou.data.scenario import Scenario
 from pigou.readers.columns import Columns
@@ -15,8 +17,11 @@ from pigou.readers.network.links.namesakes import warn_of_unused
 from pigou.readers.network.pricing import check_subsidies, read_pricing
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.roads import read_roads
-from pigou.readers.network.schema import FIRST_BEST
+from pigou.readers.network.schema import FACILITY_KEYS, FIRST_BEST
 from pigou.routing.markets import least_costs
+
+if TYPE_CHECKING:
+    from pigou.readers.network.virtual.read import VirtualReader
 
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused as not finite
@@ -31,7 +36,14 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
     if network.through_zones is False:
         is_zone = np.isin(np.arange(len(network.node_ids)), demand.zones)
         network = replace(network, through=network.through & ~is_zone)
-    standing_toll, scheme_toll, scope = read_pricing(reading, network, roads.toll)
+    pricing, virtual, virtual_toll = reading.settings.pricing, None, np.zeros(roads.toll.shape)
+    if reading.settings.network.has_turn_rules or any(map(pricing.used, FACILITY_KEYS)):
+        from pigou.readers.network.virtual.read import VirtualReader
+
+        virtual = VirtualReader(reading, roads._replace(network=network), demand)
+        roads, classes, virtual_toll = virtual.read(classes)
+        network = roads.network
+    standing_toll, scheme_toll, scope = read_pricing(reading, network, roads.toll, virtual_toll)
     scheme = reading.settings.pricing.scheme
     _check_values_of_time(reading, classes)
     distributions = attribute_toll = charges = None
@@ -45,8 +57,8 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         from pigou.readers.network.attribute_toll import read_attribute_toll
 
         attribute_toll = read_attribute_toll(reading, network, scope)
-    counts = read_counts(reading, network)
-    warn_of_unused(Columns(network.table, reading.findings))
+    counts = read_counts(reading, network.roads)
+    warn_of_unused(Columns(network.roads.table, reading.findings))
     problem = NetworkProblem(
         network=network,
         classes=classes,
@@ -70,7 +82,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         reading.findings.fault(f"{scenario.source}: the trips or tolls are too large to add up")
     check_subsidies(reading, problem)
     if len(demand):
-        problem = _without_stranded(problem, reading)
+        problem = _without_stranded(problem, reading, virtual)
     reading.findings.stop_on_faults()
     return problem
 
@@ -92,18 +104,22 @@ def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -
             )
 
 
-def _without_stranded(problem: NetworkProblem, reading: Reading) -> NetworkProblem:
+def _without_stranded(
+    problem: NetworkProblem, reading: Reading, virtual: "VirtualReader | None"
+) -> NetworkProblem:
     stranded = np.isinf(least_costs(problem, np.zeros(problem.shape)))
     if not stranded.any():
         return problem
     source, demand, distributions = reading.scenario.source, problem.demand, problem.distributions
     total = f"{stranded.sum():,} OD pair(s) with {demand.potential[stranded].sum():,.6g} trips"
     if stranded.all() or not reading.settings.network.drop_unreachable:
+        shown = np.flatnonzero(stranded)[:SHOWN]
+        bans = virtual.bans_in_the_way(problem, shown) if virtual else [""] * len(shown)
         reading.findings.faults_of_a_kind(
             (
                 f"{source}: no path serves {problem.describe_market(int(market))} "
-                f"({demand.potential[market]:g} trips)"
-                for market in np.flatnonzero(stranded)
+                f"({demand.potential[market]:g} trips){cause}"
+                for market, cause in zip(shown, bans, strict=True)
             ),
             int(stranded.sum()),
         )

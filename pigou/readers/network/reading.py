@@ -25,6 +25,7 @@ class Reading:
         self.settings = checked(scenario, NetworkScenario)
         self.findings = Findings(scenario.notes, scenario.columns)
         self.length_unit: str = self.settings.network.length_unit
+        self.left_out = pd.Index([])  # the ids of links in the table that are no roads
         self.periods = self.settings.periods
         self.period_count = max(1, len(self.periods))
 

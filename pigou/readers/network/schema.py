@@ -79,6 +79,8 @@ class NetworkSection(Section):
     links: TableSource
     nodes: TableSource = None
     by_period: TableSource = None
+    turns: TableSource = None
+    u_turns: bool = True
     counts: TableSource = None
     crs: Annotated[Name, BeforeValidator(str)] | None = None
     delays: dict[
@@ -97,6 +99,10 @@ class NetworkSection(Section):
     toll_scale: Positive | None = None
     toll_factor: NonNegative | None = None
     distance_factor: NonNegative | None = None
+
+    @property
+    def has_turn_rules(self) -> bool:
+        return self.turns is not None or not self.u_turns
 
 
 class Elasticity(Section):
@@ -207,12 +213,38 @@ class Cordon(Section):
     charge: NonNegative | None = None
 
 
+class Area(Cordon):
+    """It charges a trip once, where a cordon charges each entry."""
+
+
+class Facility(Section):
+    name: Name | None = None
+    links: Annotated[Ids, Field(min_length=1)]
+    tolls: TableSource = None
+    per_km: NonNegative | None = None
+    minimum: NonNegative = 0.0
+    maximum: NonNegative | None = None
+
+    @property
+    def most(self) -> float:
+        return float("inf") if self.maximum is None else self.maximum
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        if self.tolls is not None and self.model_fields_set & {"per_km", "minimum", "maximum"}:
+            raise ValueError("give either 'tolls', or 'per_km' with any 'minimum' and 'maximum'")
+        if self.most < self.minimum:
+            raise ValueError("'maximum' is below 'minimum'")
+        return self
+
+
+FACILITY_KEYS = ("facilities", "area")
 DESIGN_KEYS = ("cordon", "common_charge", "toll_unit", "min_toll", "max_toll", "bounds")
 FIRST_BEST = ("min_revenue", "min_max", "min_booths")
 # The keys that each scheme uses, besides who pays, when and where.
 SCHEME_KEYS = {
     "none": (),
-    "fixed": ("tolls", "per_km", "cordon"),
+    "fixed": ("tolls", "per_km", "cordon", *FACILITY_KEYS),
     "marginal": (),
     "attribute": ("attribute", "function", "final_slope", "label_limit", "tie_tolerance"),
     **dict.fromkeys(FIRST_BEST, DESIGN_KEYS),
@@ -238,6 +270,8 @@ class PricingSection(Section):
     tolls: TableSource = None
     per_km: NonNegative | None = None
     cordon: Annotated[list[Cordon], BeforeValidator(listed)] | None = None
+    facilities: Annotated[list[Facility], BeforeValidator(listed)] | None = None
+    area: Annotated[list[Area], BeforeValidator(listed)] | None = None
     attribute: Name | None = None
     function: Annotated[Any, AfterValidator(_points)] = None
     final_slope: NonNegative = 0.0
@@ -255,14 +289,27 @@ class PricingSection(Section):
     @model_validator(mode="after")
     def _something_to_charge(self) -> Self:
         if self.scheme == "fixed" and not self.model_fields_set & set(SCHEME_KEYS["fixed"]):
-            raise ValueError("the scheme 'fixed' needs 'tolls', 'per_km' or 'cordon'")
+            raise ValueError(
+                "the scheme 'fixed' needs 'tolls', 'per_km', 'cordon', 'facilities' or 'area'"
+            )
         if self.scheme == "attribute" and self.attribute is None:
             raise ValueError("the scheme 'attribute' needs 'attribute', such as 'length'")
         if self.scheme == "fixed" and any(each.charge is None for each in self.cordon or []):
             raise ValueError("the scheme 'fixed' needs a 'charge' for each cordon")
+        if self.scheme != "second_best":
+            if any(each.charge is None for each in self.used("area")):
+                raise ValueError(f"the scheme '{self.scheme}' needs a 'charge' for each area")
+            if any(each.tolls is None and each.per_km is None for each in self.used("facilities")):
+                raise ValueError(
+                    f"the scheme '{self.scheme}' needs 'tolls' or 'per_km' for each facility"
+                )
         if self.max_toll is not None and self.max_toll < self.min_toll:
             raise ValueError("'max_toll' is below 'min_toll'")
         return self
+
+    def used(self, key: str) -> list[Any]:
+        """The sections under a key, if the scheme uses it."""
+        return (getattr(self, key) or []) if key in SCHEME_KEYS[self.scheme] else []
 
     @property
     def unused_keys(self) -> list[str]:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import InputError, suggestion
-from pigou.data.network.flows import Flows
+from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.tables import as_id
 from pigou.results.network.measures import Measures
@@ -19,7 +19,7 @@ from pigou.results.result import SelectLink
 from pigou.routing.choice import RouteChoice
 
 ORIGINS_AT_ONCE = 100
-SKIMS = ("cost", "time", "distance", "toll")
+SKIMS = ("cost", "time", "distance", "toll", "tolled_distance")
 
 
 def skim(
@@ -31,20 +31,29 @@ def skim(
     number = _position(vehicle_class, [each.name for each in problem.classes], "vehicle_class")
     when = _position(period, problem.period_names, "period")
     zones = problem.demand.zones
+
+    def means(paths: PathSet, choice: RouteChoice) -> Floats:
+        if name == "tolled_distance":
+            return paths.means(paths.totals(choice.problem, measures.tolled_length))
+        return paths.means(measures.path_figures(paths, choice)[name])
+
     rows = []
     for origins in np.array_split(zones, -(-len(zones) // ORIGINS_AT_ONCE)):
         every_pair = _every_pair(problem, origins, number, when)
         choice = RouteChoice(every_pair, measures.vehicles, shadow.link if shadow else 0.0)
         least, paths = choice.best_paths()
-        means = paths.means(measures.path_figures(paths, choice)[name])
-        rows.append(np.where(np.isfinite(least), means, np.nan))
+        rows.append(np.where(np.isfinite(least), means(paths, choice), np.nan))
     matrix = np.concatenate(rows).reshape(len(zones), len(zones))
 
     # Equally cheap paths can differ in time and toll, so prefer the mean over real trips.
     demand = problem.demand
     own = (demand.vehicle_class == number) & (demand.period == when)
+    if name in od:
+        made = od[name].to_numpy()
+    else:
+        made, own = means(measures.paths, measures.choice), own & (measures.flows.trips > 0)
     places = np.searchsorted(zones, [demand.origin[own], demand.destination[own]])
-    matrix[*places] = od[name].to_numpy()[own]
+    matrix[*places] = made[own]
     ids = problem.network.zone_ids[zones]
     return pd.DataFrame(matrix, index=ids.rename("origin"), columns=ids.rename("destination"))
 

@@ -64,6 +64,18 @@ class Measures:
         return figures
 
     @cached_property
+    def tolled_length(self) -> Floats:
+        """The length of each link that has a toll, or is in a facility that has any."""
+        network, tolled = self.problem.network, self.toll > 0
+        if network.virtual_links:
+            facilities = network.virtual_links.facilities
+            for number in range(len(facilities.names)):
+                pays = tolled[..., facilities.link[facilities.facility == number]]
+                own = np.flatnonzero(facilities.member == number)
+                tolled[..., own] |= pays.any(axis=-1, keepdims=True)
+        return tolled * network.length
+
+    @cached_property
     def speed(self) -> Floats:
         """In km/h; infinite on a link that takes no time."""
         network = self.problem.network

@@ -11,7 +11,7 @@ import pandas as pd
 from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
-from pigou.results.network import analysis, counts, tables
+from pigou.results.network import analysis, counts, tables, virtual
 from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.link_details import with_details
 from pigou.results.network.measures import Measures
@@ -67,6 +67,7 @@ class NetworkResult(Result):
             self.table_names += ("deciles",)
         if not problem.is_additive and problem.attribute_toll:
             self.table_names += ("curve",)
+        self.table_names += virtual.table_names(problem.network)
         if problem.counts is not None:
             self.table_names += ("counts", "count_fit")
         unrouted = (
@@ -169,6 +170,26 @@ class NetworkResult(Result):
         return tables.tolls_table(problem, problem.posted(toll))
 
     @cached_property
+    def turns(self) -> pd.DataFrame:
+        """Flow and penalty for each turn, period and class."""
+        return virtual.turns_table(self._measures)
+
+    @cached_property
+    def facilities(self) -> pd.DataFrame:
+        """Trips, revenue and distance for each toll facility, period and class."""
+        return virtual.facilities_table(self._measures)
+
+    @cached_property
+    def ramp_pairs(self) -> pd.DataFrame:
+        """Trips, toll and revenue for each facility's entry and exit, period and class."""
+        return virtual.ramp_pairs_table(self._measures)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """Trips, charge and revenue for each area, period and class."""
+        return virtual.areas_table(self._measures)
+
+    @cached_property
     def deciles(self) -> pd.DataFrame:
         """Trips, tolls and time by decile of a distributed value of time."""
         if not self.problem.distributions:
@@ -206,7 +227,10 @@ class NetworkResult(Result):
     def skim(
         self, name: str = "cost", *, vehicle_class: str | None = None, period: str | None = None
     ) -> pd.DataFrame:
-        """A zone-by-zone matrix of "cost", "time", "distance" or "toll"; NaN without a path."""
+        """A zone-by-zone matrix of "cost", "time", "distance", "toll" or "tolled_distance".
+
+        It is NaN where there is no path.
+        """
         self._solved_flows()
         return analysis.skim(self._measures, self._as_solved.od, name, vehicle_class, period)
 

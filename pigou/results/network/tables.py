@@ -45,7 +45,7 @@ def class_links_table(measures: Measures) -> pd.DataFrame:
     vehicle_class, period, link = np.indices(problem.shape).reshape(3, -1)
     table = {
         "link_id": problem.network.link_ids[link],
-        **_layer_columns(problem, vehicle_class, period),
+        **layer_columns(problem, vehicle_class, period),
         "vehicles": measures.vehicles.ravel(),
         "toll": measures.toll.ravel(),
         "cost": measures.cost.ravel(),
@@ -76,7 +76,7 @@ def totals_table(measures: Measures) -> pd.DataFrame:
         "welfare": measures.consumer_surplus + measures.revenue,
     }
     return pd.DataFrame(
-        _layer_columns(problem, *np.indices(problem.shape[:2]).reshape(2, -1))
+        layer_columns(problem, *np.indices(problem.shape[:2]).reshape(2, -1))
         | {name: values.ravel() for name, values in figures.items()}
         | _emitted(measures, axis=2)
     )
@@ -90,7 +90,7 @@ def tolls_table(problem: NetworkProblem, toll: Floats) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "link_id": problem.network.roads.link_ids[link],
-            **_layer_columns(problem, vehicle_class, period),
+            **layer_columns(problem, vehicle_class, period),
             "toll": toll[vehicle_class, period, link],
         }
     )
@@ -147,11 +147,11 @@ def market_columns(problem: NetworkProblem, markets: Ints) -> dict[str, Any]:
     return {
         "origin": nodes[demand.origin[markets]],
         "destination": nodes[demand.destination[markets]],
-        **_layer_columns(problem, demand.vehicle_class[markets], demand.period[markets]),
+        **layer_columns(problem, demand.vehicle_class[markets], demand.period[markets]),
     }
 
 
-def _layer_columns(problem: NetworkProblem, vehicle_class: Ints, period: Ints) -> dict[str, Any]:
+def layer_columns(problem: NetworkProblem, vehicle_class: Ints, period: Ints) -> dict[str, Any]:
     return {
         "period": np.array(problem.period_names, dtype=object)[period],
         "class": np.array([each.name for each in problem.classes], dtype=object)[vehicle_class],

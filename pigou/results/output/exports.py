@@ -35,7 +35,14 @@ def write_omx(result: Any, path: Path) -> None:
     """Skims of cost, time, distance and toll, with the class and period where there are several."""
     problem = result.problem
     classes = [each.name for each in problem.classes]
-    matrices = list(product(("cost", "time", "distance", "toll"), classes, problem.period_names))
+    skims = (
+        "cost",
+        "time",
+        "distance",
+        "toll",
+        *["tolled_distance"] * ("facilities" in result.table_names),
+    )
+    matrices = list(product(skims, classes, problem.period_names))
     labels = [
         "_".join([name, *[vehicles] * (len(classes) > 1), *[period] * bool(problem.periods)])
         for name, vehicles, period in matrices

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.data.arrays import Floats, places
+from pigou.data.arrays import Floats, places, ratio
 from pigou.data.errors import EditError
 from pigou.data.network.delay import Delays
 from pigou.data.network.problem import NetworkProblem
@@ -107,5 +107,5 @@ def _finite(component: Any, key: Any) -> float:
 
 def _least_capacity(delays: Delays) -> Floats:
     """Akcelik's function is convex only above this; any other needs a positive capacity."""
-    least = 2 * delays.parameters["delay_parameter"] / delays.parameters["flow_period"]
+    least = ratio(2 * delays.parameters["delay_parameter"], delays.parameters["flow_period"])
     return np.where(delays.form == "akcelik", least, 0)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pigou.data.arrays import Mask
+from pigou.data.arrays import Ints, Mask
+from pigou.data.tables import as_id
 from pigou.readers.columns import Columns
 from pigou.readers.network.links.defaults import TYPES
 from pigou.readers.network.links.folder import Folder
@@ -52,10 +53,9 @@ def read_access(
     if not filled:
         return links, everyone
     name, label = filled[0], links.table.label(filled[0])
-    codes, cells = pd.factorize(links.cells(name).astype(str).where(~links.blank(name), "all"))
+    codes, cells, lists = _word_lists(links, name)
     groups = _groups(folder)
     known = {*KINDS, *groups, *(use for each in classes for use in names_of(each) if len(use) > 1)}
-    lists = [set(re.findall(r"[\w+]+", cell.lower())) for cell in cells]
     words = set().union(*(each for each in lists if each != {"all"}))
     foreign = not (words & known or any(map(MOTOR.fullmatch, words)))
     lettered = foreign and _are_letters([each for each in cells if each != "all"], classes)
@@ -84,6 +84,8 @@ def read_access(
         links.findings.clue(
             f"{source}: {np.sum(~road):,} links closed to motor traffic are left out"
         )
+        if "link_id" in links:
+            reading.left_out = pd.Index(map(as_id, links.table.frame["link_id"][~road]))
         links = links.changed(replace(links.table, frame=links.table.frame[road]))
         allowed = allowed[:, road]
     for section, own in zip(classes, allowed, strict=True):
@@ -94,6 +96,24 @@ def read_access(
                 f"class '{section.name}'{', which is taken for a car' * guessed}; see its 'uses'"
             )
     return links, allowed
+
+
+def admitted(reading: Reading, folder: Folder, table: Columns) -> Mask:
+    """By class, the rows of another GMNS table whose `allowed_uses` admit it."""
+    classes = reading.settings.classes
+    if not table.is_filled("allowed_uses"):
+        return np.ones((len(classes), len(table)), dtype=bool)
+    codes, _, lists = _word_lists(table, "allowed_uses")
+    groups = _groups(folder)
+    lists = [_expanded(each, groups) for each in lists]
+    uses = [_uses(each, lists, False, "auto" in groups) for each in classes]
+    return np.array([[bool(own & each) for each in lists] for own in uses])[:, codes]
+
+
+def _word_lists(table: Columns, name: str) -> tuple[Ints, pd.Index, list[set[str]]]:
+    """Each row's place among the column's distinct cells; those cells; and their words."""
+    codes, cells = pd.factorize(table.cells(name).astype(str).where(~table.blank(name), "all"))
+    return codes, cells, [set(re.findall(r"[\w+]+", cell.lower())) for cell in cells]
 
 
 def warn_of_other_ways(links: Columns) -> None:

@@ -15,7 +15,8 @@ from pigou.readers.sources import exists
 
 CENTS = re.compile(r"\b(cents?|pence|penny)\b")
 NOT_READ = {
-    "movement.csv": "turns are free and all allowed",
+    "movement.csv": "turns are free and all allowed, unless 'network.turns' names it",
+    "movement_tod.csv": "give turns by period in 'network.turns'",
     "segment.csv": "a link is alike along its length",
     "segment_tod.csv": "give changes by period in 'network.by_period'",
     "lane_tod.csv": "give changes by period in 'network.by_period'",
@@ -70,7 +71,7 @@ def open_folder(reading: Reading) -> Folder:
         if "currency" in config:
             folder.in_cents = bool(CENTS.search(str(config.cells("currency").iloc[0]).lower()))
     for name, advice in NOT_READ.items():
-        if folder.file(name):
+        if folder.file(name) and (name != "movement.csv" or reading.settings.network.turns is None):
             reading.findings.note(f"{scenario.folder / path / name}: is not read; {advice}")
     return folder
 

@@ -107,6 +107,7 @@ def check_units(
         or is_timed
         or any(each.emissions for each in reading.settings.classes)
         or (pricing.scheme == "fixed" and pricing.per_km)
+        or any(each.tolls is None for each in pricing.used("facilities"))
     )
     if in_metres or (matters and not FASTEST / HOPELESS < speed < SLOWEST * HOPELESS):
         links.findings.fault(message)
