@@ -36,7 +36,9 @@ def turn_rules(problem) -> dict:
     nodes = problem.network.node_ids
     junctions = np.setdiff1d(turns["head"][ways_on > 1], nodes[problem.demand.zones])
     turns = turns[turns["head"].isin(random.choice(junctions, len(nodes) // 5, replace=False))]
-    banned = turns[~turns["back"] & (ways_on > 2)[turns.index]].groupby("link").sample(random_state=0)
+    banned = (
+        turns[~turns["back"] & (ways_on > 2)[turns.index]].groupby("link").sample(random_state=0)
+    )
     penalty = pd.Series(random.uniform(0, 0.5, len(turns)), turns.index, dtype=object)
     penalty[turns["back"] | turns.index.isin(banned.index)] = "banned"
     table = {"from_link": turns["link"], "to_link": turns["link_out"], "penalty": penalty}
@@ -46,13 +48,15 @@ def turn_rules(problem) -> dict:
 def toll_roads(problem) -> dict:
     """Five two-way freeways, each the longest that is left, and the 30 nodes round the busiest.
 
-    Three are tolled by distance, with a minimum and a maximum, and two by a table. Money is in cents.
+    Three are tolled by distance, within limits, and two by a table. Money is in cents.
     """
     roads, links = problem.network, link_table(problem)
     links = links[roads.columns["link_type"].to_numpy(float) == FREEWAY]
     size, facilities = links[["tail", "head"]].max(axis=None) + 1, []
     for number in range(5):
-        matrix = sparse.csr_array((np.ones(len(links)), (links["tail"], links["head"])), (size,) * 2)
+        matrix = sparse.csr_array(
+            (np.ones(len(links)), (links["tail"], links["head"])), (size,) * 2
+        )
         steps, before = dijkstra(matrix, return_predecessors=True, limit=15)
         start, end = np.unravel_index(np.nan_to_num(steps, posinf=0).argmax(), steps.shape)
         nodes = [end]
@@ -70,7 +74,10 @@ def toll_roads(problem) -> dict:
         links = links[~own]
     centre = np.bincount(problem.demand.destination, problem.demand.potential).argmax()
     lengths = sparse.csr_array((roads.length, (roads.from_node, roads.to_node)))
-    area = {"nodes": roads.node_ids[dijkstra(lengths, indices=centre).argsort()[:30]], "charge": 200}
+    area = {
+        "nodes": roads.node_ids[dijkstra(lengths, indices=centre).argsort()[:30]],
+        "charge": 200,
+    }
     return {"pricing": {"scheme": "fixed", "facilities": facilities, "area": area}}
 
 

@@ -119,7 +119,9 @@ class _Walk:
 
         self.touches = [0] * len(tail)
         for bit, (_, inside) in enumerate(rules.areas):
-            for link in np.flatnonzero(inside[network.from_node] | inside[network.to_node]).tolist():
+            for link in np.flatnonzero(
+                inside[network.from_node] | inside[network.to_node]
+            ).tolist():
                 self.touches[link] |= 1 << bit
 
     def moves(self, state: State) -> Iterator[tuple[Links, State]]:
