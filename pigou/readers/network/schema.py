@@ -290,7 +290,7 @@ class PricingSection(Section):
     def _something_to_charge(self) -> Self:
         if self.scheme == "fixed" and not self.model_fields_set & set(SCHEME_KEYS["fixed"]):
             raise ValueError(
-                "the scheme 'fixed' needs 'tolls', 'per_km', 'cordon', 'facilities' or 'area'"
+                "the scheme 'fixed' needs 'tolls', 'per_km' or 'cordon'; or 'facilities' or 'area'"
             )
         if self.scheme == "attribute" and self.attribute is None:
             raise ValueError("the scheme 'attribute' needs 'attribute', such as 'length'")

@@ -110,9 +110,12 @@ class _Walk:
         on_facility = np.zeros((len(rules.by_distance), count), dtype=bool)
         for end in (tail, head):
             on_facility[rules.facility[rules.facility >= 0], end[rules.facility >= 0]] = True
-        # A loop can be cut out of a use at no loss, unless it starts at one of these.
-        looping = ruled | (on_facility.sum(axis=0) > 1) | (not rules.u_turns)
-        self.looping, self.doubles_back = looping.tolist(), (on_facility & looping).any(axis=1)
+        # A loop can be cut out of a use at no loss, unless it gets round a turn rule...
+        looping = ruled | (not rules.u_turns)
+        self.looping = looping.tolist()
+        self.doubles_back = (on_facility & looping).any(axis=1).tolist()
+        # ... or is the whole use, and so splits the use of another facility in two.
+        self.shared = (on_facility.sum(axis=0) > 1).tolist()
         special = ruled | on_facility.any(axis=0)
         self.through = (network.through & ~_dead_ends(tail, head, special)).tolist()
         self.uses: dict[int, set[Use]] = defaultdict(set)
@@ -159,12 +162,15 @@ class _Walk:
     def _continues(self, use: Use, link: int) -> bool:
         if self.facility[link] != use.facility:
             return False
-        node = self.head[link]
+        here, node = self.tail[link], self.head[link]
+        if here == use.entry and not self.looping[here]:
+            return False
+        splits = node == use.entry and self.shared[node]
         if not self.rules.by_distance[use.facility]:
-            return node != self.tail[use.links[-1]] or bool(self.doubles_back[use.facility])
-        if self.looping[node]:
+            return node != self.tail[use.links[-1]] or splits or self.doubles_back[use.facility]
+        if self.looping[node] or splits:
             return link not in use.links
-        return node != self.tail[link] and all(node != self.tail[each] for each in use.links)
+        return node != here and all(node != self.tail[each] for each in use.links)
 
     def _use(self, use: Use | None, link: int) -> Use | None:
         facility = self.facility[link]
