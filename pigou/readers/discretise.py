@@ -35,8 +35,8 @@ def discretise(problem: NetworkProblem, classes: int) -> NetworkProblem:
         for given in settings["classes"]
     ]
     real, bare = problem.network.real, _with_classes(problem, untolled, {"scheme": "none"})
-    extra = problem.fixed_toll[..., real] - bare.fixed_toll[..., real]
-    pricing = _whole_trip_tolls(problem, settings.get("pricing", {}))
+    extra = problem.posted(problem.fixed_toll[..., real] - bare.fixed_toll[..., real])
+    pricing = _remaining_pricing(problem, settings.get("pricing", {}))
     sections = []
     for number, (vehicles, given) in enumerate(
         zip(problem.classes, settings["classes"], strict=True)
@@ -47,11 +47,21 @@ def discretise(problem: NetworkProblem, classes: int) -> NetworkProblem:
         sections += parts
         if "classes" in pricing and vehicles.name in listed(settings["pricing"]["classes"]):
             pricing["classes"] += [each["name"] for each in parts]
+        if vehicles.name in (weights := _allocation(settings.get("pricing", {}))):
+            pricing["allocation"] |= {each["name"]: weights[vehicles.name] for each in parts}
     return _with_classes(problem, sections, pricing)
 
 
-def _whole_trip_tolls(problem: NetworkProblem, given: dict[str, Any]) -> dict[str, Any]:
-    """The pricing section for the facilities and areas, which no class can take along."""
+def _allocation(pricing: dict[str, Any]) -> dict[str, float]:
+    weights = pricing.get("allocation")
+    return weights if isinstance(weights, dict) and pricing["scheme"] == "credits" else {}
+
+
+def _remaining_pricing(problem: NetworkProblem, given: dict[str, Any]) -> dict[str, Any]:
+    """What no class can take along: facilities, areas, and tolls that are still to be found."""
+    if problem.rationing is not None:
+        by_name: dict[str, Any] = {"classes": []} if "classes" in given else {}
+        return given | by_name | ({"allocation": {}} if _allocation(given) else {})
     virtual = problem.network.virtual_links
     if virtual is None or not (virtual.facilities.names or virtual.areas.names):
         return {"scheme": "none"}

@@ -74,6 +74,8 @@ class Result:
     deciles: pd.DataFrame
     curve: pd.DataFrame
     charges: pd.DataFrame
+    targets: pd.DataFrame
+    credits: pd.DataFrame
     missed_links: pd.DataFrame
     counts: pd.DataFrame
     count_fit: pd.DataFrame

@@ -50,6 +50,10 @@ def family_of(task: str) -> Family[Any, Any]:
             from pigou.solvers.network import equilibrium
 
             return equilibrium
+        case "rationing":
+            from pigou.solvers.rationing import family
+
+            return family
         case "toll curve":
             from pigou.solvers.design import toll_curve
 

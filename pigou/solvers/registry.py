@@ -59,8 +59,8 @@ def _highs() -> Callable[..., Any]:
     "paths",
     "problem",
     "Compiled gradient projection, for large networks; also searches for second-best tolls.",
-    tasks=("equilibrium", "second best"),
-    edited_tasks=("equilibrium",),
+    tasks=("equilibrium", "rationing", "second best"),
+    edited_tasks=("equilibrium", "rationing"),
 )
 def _paths() -> Callable[..., Any]:
     from pigou.solvers.paths.gradient_projection import gradient_projection

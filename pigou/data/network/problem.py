@@ -14,6 +14,7 @@ from pigou.data.network.attribute_toll import AttributeToll
 from pigou.data.network.charges import Charges
 from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import EmissionRate
+from pigou.data.network.rationing import Rationing
 from pigou.data.network.rewritten import RewrittenTimes, class_mix, mean_along
 from pigou.data.network.roads import Network
 from pigou.data.network.value_of_time import Distributions
@@ -72,6 +73,8 @@ class NetworkProblem:
     notes: tuple[str, ...]
     scenario: Scenario | None  # None once the arrays no longer follow from it
     rewritten_times: RewrittenTimes | None = None  # in place of the network's delay functions
+    rationing: Rationing | None = None  # while its prices are still to be found
+    allowance: Floats | None = None  # by market: what its credits are worth, if those are the tolls
     crs: str | None = None  # of the coordinates
     counts: pd.DataFrame | None = None  # observed flows, as `read_counts` gives them
 
@@ -88,6 +91,8 @@ class NetworkProblem:
     @property
     def task(self) -> str:
         """What is to be found."""
+        if self.rationing is not None:
+            return "rationing"
         if self.charges is not None:
             return "second best" if self.scheme == "second_best" else "first best"
         return (
@@ -104,10 +109,23 @@ class NetworkProblem:
             self, fixed_toll=self.fixed_toll + toll, scheme_toll=toll, charges=None, scenario=None
         )
 
+    def rationed(self, amounts: Floats) -> "NetworkProblem":
+        """The equilibrium problem at these target tolls, or at this price of a credit."""
+        assert self.rationing is not None
+        toll = (amounts @ self.rationing.levy).reshape(self.shape)
+        return replace(
+            self,
+            fixed_toll=self.fixed_toll + toll,
+            scheme_toll=toll,
+            allowance=self.rationing.allowance(self, amounts),
+            rationing=None,
+            scenario=None,
+        )
+
     @cached_property
     def undesigned(self) -> "NetworkProblem":
         """The equilibrium problem with only the tolls that stand whatever the design."""
-        return replace(self, attribute_toll=None, charges=None, scenario=None)
+        return replace(self, attribute_toll=None, charges=None, rationing=None, scenario=None)
 
     @cached_property
     def system_optimum(self) -> "NetworkProblem":

@@ -11,6 +11,7 @@ from pigou.data.network.charges import Charges
 from pigou.data.network.roads import Network
 from pigou.readers.network.pricing import entering_links
 from pigou.readers.network.reading import Reading
+from pigou.readers.network.schema import FIRST_BEST
 
 
 def read_charges(reading: Reading, network: Network, scope: Mask) -> Charges:
@@ -19,7 +20,7 @@ def read_charges(reading: Reading, network: Network, scope: Mask) -> Charges:
     lower, upper = _bounds(reading, names)
     periods = np.flatnonzero(scope.any(axis=(0, 2)))
     # Only tolls by car equivalent are sure to be able to bring about the optimum.
-    unit = pricing.toll_unit or ("vehicle" if pricing.scheme == "second_best" else "pce")
+    unit = pricing.toll_unit or ("pce" if pricing.scheme in FIRST_BEST else "vehicle")
     multiple = np.array([each.toll_share * (each.pce if unit == "pce" else 1) for each in classes])
     if not (names and len(periods)):
         reading.fault("pricing", "no link is left to toll")

@@ -28,7 +28,7 @@ def read_pricing(
         reading.findings.note(f"the scheme '{pricing.scheme}' does not use {unused}")
     scope = _scope(reading, network)
     if pricing.scheme == "fixed":
-        charges = np.where(scope, _fixed_charges(reading, network), 0.0) + virtual_toll
+        charges = np.where(scope, fixed_charges(reading, network), 0.0) + virtual_toll
     else:
         standing, charges = standing + virtual_toll, np.zeros(scope.shape)
     share = np.array([each.toll_share for each in classes])[:, None, None]
@@ -83,7 +83,7 @@ def _scope(reading: Reading, network: Network) -> Mask:
     return payers(reading)[..., None] & where
 
 
-def _fixed_charges(reading: Reading, network: Network) -> Floats:
+def fixed_charges(reading: Reading, network: Network) -> Floats:
     pricing = reading.settings.pricing
     charge = _toll_table(reading, network, pricing.tolls, "pricing.tolls")
     if pricing.per_km:

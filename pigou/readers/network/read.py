@@ -7,6 +7,7 @@ import numpy as np
 
 from pigou.data.errors import SHOWN
 from pigou.data.network.problem import NetworkProblem, VehicleClass
+from pigou.data.network.rationing import Rationing
 from pigou.data.scenario import Scenario
 from pigou.readers.columns import Columns
 from pigou.readers.network.charges import read_charges
@@ -17,7 +18,7 @@ from pigou.readers.network.links.namesakes import warn_of_unused
 from pigou.readers.network.pricing import check_subsidies, read_pricing
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.roads import read_roads
-from pigou.readers.network.schema import FACILITY_KEYS, FIRST_BEST
+from pigou.readers.network.schema import FACILITY_KEYS, FIRST_BEST, RATIONING
 from pigou.routing.markets import least_costs
 
 if TYPE_CHECKING:
@@ -57,6 +58,15 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         from pigou.readers.network.attribute_toll import read_attribute_toll
 
         attribute_toll = read_attribute_toll(reading, network, scope)
+    rationing: Rationing | None = None
+    if scheme == "target":
+        from pigou.readers.network.rationing.targets import read_targets
+
+        rationing = read_targets(reading, network, scope)
+    elif scheme == "credits":
+        from pigou.readers.network.rationing.credits import read_credits
+
+        rationing = read_credits(reading, network, scope, demand)
     counts = read_counts(reading, network.roads)
     warn_of_unused(Columns(network.roads.table, reading.findings))
     problem = NetworkProblem(
@@ -71,6 +81,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
         distributions=distributions,
         attribute_toll=attribute_toll,
         charges=charges,
+        rationing=rationing,
         notes=tuple(reading.findings.notes),
         scenario=scenario,
         crs=roads.crs,
@@ -90,13 +101,13 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
 def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -> None:
     scheme = reading.settings.pricing.scheme
     for each in classes if scheme not in ("none", "fixed") else ():
-        if each.distributed:
+        if each.distributed and scheme not in RATIONING:
             reading.fault(
                 "pricing.scheme",
                 f"'{scheme}' needs a single value of time, but class '{each.name}' has a "
                 "distribution; solve with one value, and charge that result's tolls as 'fixed'",
             )
-        elif not each.time_per_money:
+        elif not (each.time_per_money or each.distributed):
             reading.fault(
                 "pricing.scheme",
                 f"{scheme} tolls need a value of time, but class '{each.name}' has none "

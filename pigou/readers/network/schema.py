@@ -241,12 +241,16 @@ class Facility(Section):
 FACILITY_KEYS = ("facilities", "area")
 DESIGN_KEYS = ("cordon", "common_charge", "toll_unit", "min_toll", "max_toll", "bounds")
 FIRST_BEST = ("min_revenue", "min_max", "min_booths")
+TARGET_KEYS = ("min_speed", "max_flow", "max_saturation", "targets")
+RATIONING = ("target", "credits")
 # The keys that each scheme uses, besides who pays, when and where.
 SCHEME_KEYS = {
     "none": (),
     "fixed": ("tolls", "per_km", "cordon", *FACILITY_KEYS),
     "marginal": (),
     "attribute": ("attribute", "function", "final_slope", "label_limit", "tie_tolerance"),
+    "target": (*DESIGN_KEYS, *TARGET_KEYS, *FACILITY_KEYS),
+    "credits": ("tolls", "per_km", "cordon", "credits", "allocation", *FACILITY_KEYS),
     **dict.fromkeys(FIRST_BEST, DESIGN_KEYS),
     "second_best": (*DESIGN_KEYS, "objective", "emission_prices", "starts"),
 }
@@ -258,6 +262,8 @@ class PricingSection(Section):
         "fixed",
         "marginal",
         "attribute",
+        "target",
+        "credits",
         "min_revenue",
         "min_max",
         "min_booths",
@@ -282,6 +288,16 @@ class PricingSection(Section):
     min_toll: NonNegative = 0.0
     max_toll: NonNegative | None = None
     bounds: TableSource = None
+    min_speed: Positive | None = None
+    max_flow: NonNegative | None = None
+    max_saturation: NonNegative | None = None
+    targets: TableSource = None
+    credits: NonNegative | None = None
+    allocation: Annotated[
+        Annotated[Literal["equal", "auction"], Tag("#one")]
+        | Annotated[dict[str, NonNegative], Tag("#section")],
+        Discriminator(one_or_section),
+    ] = "equal"
     objective: Literal["welfare", "revenue"] = "welfare"
     emission_prices: dict[Name, NonNegative] = Field(default_factory=dict)
     starts: Annotated[int, Field(gt=0, le=10_000)] = 6
@@ -305,6 +321,18 @@ class PricingSection(Section):
                 )
         if self.max_toll is not None and self.max_toll < self.min_toll:
             raise ValueError("'max_toll' is below 'min_toll'")
+        return self
+
+    @model_validator(mode="after")
+    def _something_to_ration(self) -> Self:
+        if self.scheme == "target" and all(getattr(self, key) is None for key in TARGET_KEYS):
+            raise ValueError(f"the scheme 'target' needs one of: {', '.join(TARGET_KEYS)}")
+        if self.scheme == "credits" and self.credits is None:
+            raise ValueError("the scheme 'credits' needs 'credits', the number that are issued")
+        if self.scheme == "credits" and self.tolls is None and not (self.per_km or self.cordon):
+            raise ValueError("the scheme 'credits' needs 'tolls', 'per_km' or 'cordon', in credits")
+        if self.scheme == "credits" and any(each.charge is None for each in self.cordon or []):
+            raise ValueError("the scheme 'credits' needs a 'charge' for each cordon, in credits")
         return self
 
     def used(self, key: str) -> list[Any]:
@@ -336,6 +364,7 @@ class NetworkScenario(Document):
         classes = _distinct([each.name for each in self.classes])
         uses: list[tuple[str, Any, list[str]]] = [
             ("pricing.classes", self.pricing.classes, classes),
+            ("pricing.allocation", self.pricing.allocation, classes),
             ("pricing.periods", self.pricing.periods, self.periods),
             ("network.capacity_factor", self.network.capacity_factor, self.periods),
         ]

@@ -106,9 +106,15 @@ class Measures:
         demand = self.problem.demand
         return demand.logit * (demand.potential - self.flows.trips)
 
+    @property
+    def collected(self) -> Floats:
+        """The link tolls, less what drivers pay each other for credits."""
+        problem = self.problem
+        return self.toll if problem.allowance is None else self.toll - problem.scheme_toll
+
     @cached_property
     def revenue(self) -> Floats:
-        revenue = self.total(self.toll)
+        revenue = self.total(self.collected)
         if self.problem.attribute_toll:
             attribute_tolls = self.paths.means(self.choice.attribute_tolls(self.paths))
             revenue += self.market_total(self.flows.trips * attribute_tolls)
@@ -129,6 +135,8 @@ class Measures:
             worth = benefit * sums(paths.market, frontier.value, len(benefit))
             distributed = [each.distributed for each in problem.classes]
             surplus[distributed] = self.market_total(worth - self.flows.trips * spent)[distributed]
+        if problem.allowance is not None:
+            surplus += self.market_total(problem.allowance) - self.total(problem.scheme_toll)
         return surplus - self.revenue
 
     def welfare(self, emission_prices: dict[str, float]) -> float:

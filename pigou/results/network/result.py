@@ -37,6 +37,7 @@ class Answer:
     conflicts: Sequence[str] = ()  # the user's constraints, if they cannot hold together
     residuals: dict[str, float] | None = None  # of a model as it stands, which then make the gap
     figures: dict[str, Any] = field(default_factory=dict)
+    further_gaps: dict[str, float] = field(default_factory=dict)  # that a scheme adds to the gap
     routing: PathSet | None = None  # found for flows without paths
 
 
@@ -75,7 +76,8 @@ class NetworkResult(Result):
         )
         self.summary = {
             **self._verdict(
-                sum(answer.residuals.values()) if answer.residuals else certificate.gap,
+                (sum(answer.residuals.values()) if answer.residuals else certificate.gap)
+                + sum(answer.further_gaps.values()),
                 feasible=answer.flows is not None,
                 stopped=answer.stopped
                 or _beyond_limits(measures)
@@ -104,7 +106,8 @@ class NetworkResult(Result):
                 name: getattr(certificate, name)
                 for name in ("route_gap", "demand_gap", "imbalance", "edit_gap")
             }
-            | (answer.residuals or {}),
+            | (answer.residuals or {})
+            | answer.further_gaps,
             **answer.figures,
             **({} if problem.counts is None else {"count_fit": counts.fit(self._counts)}),
             "time_unit": problem.network.time_unit,

@@ -49,7 +49,7 @@ def class_links_table(measures: Measures) -> pd.DataFrame:
         "vehicles": measures.vehicles.ravel(),
         "toll": measures.toll.ravel(),
         "cost": measures.cost.ravel(),
-        "revenue": (measures.vehicles * measures.toll).ravel(),
+        "revenue": (measures.vehicles * measures.collected).ravel(),
     }
     if shadow:
         table["shadow_price"] = shadow.link.ravel()

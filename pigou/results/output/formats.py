@@ -67,7 +67,9 @@ def expected_tables(problem: Any) -> list[str]:
             "counts": problem.counts is not None,
             "count_fit": problem.counts is not None,
             "charges": problem.charges is not None,
-            "missed_links": problem.task != "equilibrium",
+            "missed_links": problem.task not in ("equilibrium", "rationing"),
+            "targets": problem.scheme == "target",
+            "credits": problem.scheme == "credits",
         }
         names += [name for name, present in optional.items() if present]
     return names

@@ -1,6 +1,7 @@
 """Finds what a user has changed in a model since it was built."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -97,14 +98,15 @@ class Baseline:
         self.components |= new
         for component in (self.objective, *new.values()):
             _drop_closures(component)
-        self._record(new)
+        self.record(new)
 
     def accept(self, names: Iterable[str]) -> None:
         """Take the present state of these components, and every size, as the baseline."""
         self.sizes = {name: len(each) for name, each in self.components.items()}
-        self._record(names)
+        self.record(names)
 
-    def _record(self, names: Iterable[str]) -> None:
+    def record(self, names: Iterable[str]) -> None:
+        """Take the present state of these components alone as the baseline."""
         for name in names:
             component = self.components[name]
             self.sizes[name] = len(component)
@@ -123,6 +125,21 @@ class Baseline:
             variable.setub(upper)
             upper = variable.upper
         self.bounds[name][key] = lower, upper
+
+    @contextmanager
+    def as_edits(self, names: list[str], objective: Any) -> Iterator[None]:
+        """For a while, count these components, and all but `objective`, as the user's."""
+        whole, self.objective_expression = self.objective_expression, objective
+        tables: tuple[dict[str, Any], ...] = self.components, self.bounds
+        taken = [{name: each.pop(name) for name in names if name in each} for each in tables]
+        sizes = {name: self.sizes[name] for name in names}
+        try:
+            yield
+        finally:
+            self.objective_expression = whole
+            self.components |= taken[0]
+            self.bounds |= taken[1]
+            self.sizes |= sizes
 
     def owns(self, item: Any) -> bool:
         component = item.parent_component()

@@ -105,7 +105,7 @@ def _solve(
 
         if solver.name != "paths":
             return keep(work, by_algorithm(work.problem, solver, run))
-        run.start = run.start or _last_flows(work)
+        run.start = run.start or last_flows(work)
         return solve_by_engine(work, side, run)
     if (answer := _prepare(work, side, isinstance(priced, str), run)) is not None:
         return answer
@@ -116,7 +116,7 @@ def _solve(
     return column_generation.solve_model(work, edits, side, solver, run)
 
 
-def _last_flows(work: Workspace) -> Flows | None:
+def last_flows(work: Workspace) -> Flows | None:
     """The last answer, for the problem as it is now."""
     if work.flows is None or work.flows.paths is None:
         return None
@@ -143,12 +143,12 @@ def _prepare(
     ):
         from pigou.solvers.network.by_engine import solve_by_engine
 
-        inner = run.inner("first paths", FIRST_GAP, start=flows or _last_flows(work))
+        inner = run.inner("first paths", FIRST_GAP, start=flows or last_flows(work))
         answer = solve_by_engine(work, priced, inner)
         if (flows := answer.flows) is None:
             return answer
     if isinstance(work, PathWorkspace) and not work.has_paths:
-        flows = flows if flows and flows.paths else _last_flows(work)
+        flows = flows if flows and flows.paths else last_flows(work)
         flows = flows or all_or_nothing(problem, np.zeros(problem.shape))
         try:
             work.start_from(flows, run)

@@ -12,7 +12,6 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import made
 from pigou.models.network import path_based
 from pigou.models.network.demand import DemandForm
-from pigou.models.network.diagonalisation import is_frozen
 from pigou.models.network.keys import Keys
 from pigou.models.network.link_based import add_origin_flows
 from pigou.models.network.potential import MARKET_COMPONENTS, add_markets
@@ -107,7 +106,7 @@ class PathWorkspace(RoutedWorkspace):
     def stand_alone(self) -> Any:
         """Flows by origin need no paths, but an edit could send them in circles."""
         problem = self.problem
-        if self.has_paths or self.is_complete or not problem.is_additive or is_frozen(problem):
+        if self.has_paths or self.is_complete or not problem.is_additive or self.has_frozen_terms:
             return self.model
         priced = self.priced_edits(self.edits())
         if origin_links(problem) > MOST_ORIGIN_LINKS or isinstance(priced, str):

@@ -34,6 +34,7 @@ class Workspace(Attachment):
     REWRITABLE: tuple[str, ...] = ("link_time", "inverse_demand")
     # Whether the model holds every way to route the trips, so that what it proves is so.
     is_complete = True
+    limits: Any = None  # a `ModelLimits`, if there are targets or credits
 
     def __init__(self, model: Any, problem: NetworkProblem, keys: Keys) -> None:
         super().__init__(model, problem)
@@ -77,6 +78,8 @@ class Workspace(Attachment):
     def read_parameters(self) -> NetworkProblem:
         former, self._priced = self.problem, None
         self.problem = read_problem(self.model, former, self.keys)
+        if self.limits:
+            self.problem = self.limits.read_parameters(self.problem)
         moved = self.problem.most_flow != former.most_flow
         for at in places(moved):
             most = float(self.problem.most_flow[at])
@@ -93,10 +96,14 @@ class Workspace(Attachment):
 
     @property
     def needs_solve(self) -> bool:
-        return diagonalisation.is_frozen(self.problem) or not self.is_complete
+        return self.has_frozen_terms or not self.is_complete
+
+    @property
+    def has_frozen_terms(self) -> bool:
+        return diagonalisation.is_frozen(self.problem) or self.problem.rationing is not None
 
     def complete(self) -> str | None:
-        if not diagonalisation.is_frozen(self.problem):
+        if not self.has_frozen_terms:
             return None
         return "the model was solved first, and its frozen terms are right for that solution only"
 

@@ -44,6 +44,8 @@ def gradient_projection(
         while True:
             class_flow = engine.load(paths, trips)
             shadow = edits.prices(class_flow, trips) if edits else None
+            if edits:  # which may have set other tolls
+                problem = engine.problem = balancer.problem = edits.problem
             choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
             _add_paths(engine, choice, paths, least, edits.swing if edits else None)
             gaps = relative_gaps(

@@ -106,7 +106,8 @@ def check_units(
         is_stated
         or is_timed
         or any(each.emissions for each in reading.settings.classes)
-        or (pricing.scheme == "fixed" and pricing.per_km)
+        or (pricing.scheme in ("fixed", "credits") and pricing.per_km)
+        or (pricing.scheme == "target" and pricing.min_speed)
         or any(each.tolls is None for each in pricing.used("facilities"))
     )
     if in_metres or (matters and not FASTEST / HOPELESS < speed < SLOWEST * HOPELESS):

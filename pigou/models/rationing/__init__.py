@@ -1,0 +1,1 @@
+"""The blocks that ration an equilibrium's flows by price."""

@@ -1,0 +1,1 @@
+"""Readers of the schemes that ration by price."""

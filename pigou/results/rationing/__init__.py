@@ -1,0 +1,1 @@
+"""The certificate and tables of the schemes that ration by price."""

@@ -1,0 +1,1 @@
+"""Finds the tolls that hold targets, and the price that clears a market in credits."""
