@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from pigou.solvers.description.listing import describe
     from pigou.solvers.registry import register_solver
     from pigou.solvers.run import Run
+    from pigou.studies.appraisal import appraise
     from pigou.studies.compare import Comparison, compare, compare_policies
-    from pigou.studies.sweep import sweep
+    from pigou.studies.sweep import plot_sweep, sweep
 
     __version__: str
 
@@ -39,6 +40,7 @@ __all__ = [
     "Run",
     "SolverError",
     "Timetable",
+    "appraise",
     "build",
     "compare",
     "compare_policies",
@@ -49,6 +51,7 @@ __all__ = [
     "generate_city",
     "load",
     "load_result",
+    "plot_sweep",
     "register_solver",
     "solve",
     "sweep",
@@ -71,8 +74,9 @@ _HOMES = {
     "solvers.description.listing": ("describe",),
     "solvers.registry": ("register_solver",),
     "solvers.run": ("Run",),
+    "studies.appraisal": ("appraise",),
     "studies.compare": ("Comparison", "compare", "compare_policies"),
-    "studies.sweep": ("sweep",),
+    "studies.sweep": ("plot_sweep", "sweep"),
 }
 
 

@@ -19,10 +19,19 @@ from pigou.cli.options import (
     Settings,
     SolverName,
     Threads,
+    Threshold,
     TimeLimit,
 )
 from pigou.cli.outcome import UNSOLVED, plain_errors, written
-from pigou.cli.printing import print_rows, print_summary, print_table
+from pigou.cli.printing import (
+    print_json,
+    print_overview,
+    print_policies,
+    print_result,
+    print_rows,
+    print_solvers,
+    print_sweep,
+)
 
 app = typer.Typer(
     help="Road pricing: equilibria and tolls, with a certificate.",
@@ -65,24 +74,38 @@ def solve(
         list[str] | None,
         typer.Option("--format", metavar="NAME", help="Also write xlsx, geojson, omx or tntp."),
     ] = None,
+    baseline: Annotated[
+        bool, typer.Option(help="Also solve with no pricing, and give the changes from that.")
+    ] = True,
+    threshold: Threshold = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve a problem. Exit status: 0 solved, 1 not converged or infeasible, 2 bad input."""
     with plain_errors():
+        from pigou.results.gains import check_threshold
         from pigou.results.output.formats import check_output
 
         problem = _load(files, example, settings)
         kinds = [name.strip() for each in formats or [] for name in each.split(",")]
+        baseline = baseline and problem.scheme != "none"
+        check_threshold(threshold)
+        if threshold is not None and not baseline:
+            raise pigou.InputError("--threshold needs a pricing scheme and its baseline")
         if out:
-            check_output(problem, out, kinds)
+            check_output(problem, out, kinds, gains=baseline)
         elif kinds:
             raise pigou.InputError("--format needs --out")
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        limits |= {"solver": solver, "max_iterations": max_iterations}
         # A plug-in may print, and standard output is for the summary alone.
         with redirect_stdout(sys.stderr):
-            limits = {"gap": gap, "time_limit": time_limit, "max_iterations": max_iterations}
-            result = pigou.solve(problem, solver, threads=threads, **limits)  # type: ignore[arg-type]
-        with written(result, out, kinds):
-            print_summary(result.summary, as_json)
+            result = pigou.solve(problem, **limits)
+        try:
+            if baseline:
+                result = _appraised(result, problem, threshold, limits)
+        finally:  # Ctrl-C during the baseline does not cost the scheme's result
+            with written(result, out, kinds):
+                print_result(result, as_json)
     if result.summary["status"] != "converged":
         raise typer.Exit(UNSOLVED)
 
@@ -95,7 +118,7 @@ def check(
     with plain_errors():
         from pigou.cli.overview import overview
 
-        print_summary(overview(_load(files, example, settings)), as_json)
+        print_overview(overview(_load(files, example, settings)), as_json)
 
 
 @app.command()
@@ -116,16 +139,20 @@ def compare(
     threads: Threads = None,
     settings: Settings = None,
     out: Out = None,
+    threshold: Threshold = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare solvers on one problem, or policies against it."""
     with plain_errors():
-        from pigou.readers.overrides import parse_override
+        from pigou.cli.changes import read_policies
         from pigou.studies.compare import check_comparison_folder
 
         if bool(solvers) == bool(policies):
             raise pigou.InputError("give either --solvers or --policy")
+        if solvers and threshold is not None:
+            raise pigou.InputError("--threshold needs --policy")
         problem = _load(files, example, settings)
+        changed = read_policies(problem, policies or [])
         limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
         if out:
             check_comparison_folder(out, problem, gains=not solvers)
@@ -133,13 +160,14 @@ def compare(
             if solvers:
                 comparison = pigou.compare(problem, solvers, **limits)
             else:
-                changes = {each: dict([parse_override(each)]) for each in policies or []}
-                comparison = pigou.compare_policies(problem, changes, **limits)
+                comparison = pigou.compare_policies(problem, changed, threshold=threshold, **limits)
         with written(comparison, out):
-            print_table(comparison.table, as_json, across=not solvers)
-            if comparison.gains is not None and not as_json:
-                print()
-                print_table(comparison.gains, as_json)
+            if as_json:
+                print_json(comparison.table)
+            elif solvers:
+                print_solvers(comparison.table)
+            else:
+                print_policies(comparison)
     solved = comparison.table["status"] == "converged"
     if not (solved.any() if solvers else solved.all()):
         raise typer.Exit(UNSOLVED)
@@ -152,6 +180,10 @@ def sweep(
     ],
     files: Files = None,
     example: Example = None,
+    baseline: Annotated[
+        bool,
+        typer.Option(help="Give each point's changes from no pricing, not from the scenario."),
+    ] = False,
     solver: SolverName = "auto",
     gap: Gap = None,
     time_limit: TimeLimit = None,
@@ -166,16 +198,18 @@ def sweep(
 ) -> None:
     """Solve a grid of scenario values. Run it again to resume."""
     with plain_errors():
-        from pigou.readers.overrides import parse_values
+        from pigou.cli.changes import read_grid
+        from pigou.studies.store import PAGE
 
-        problem, values = _load(files, example, settings), dict(map(parse_values, vary))
+        problem = _load(files, example, settings)
+        values = read_grid(problem, vary)
         limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+        limits |= {"workers": workers, "scheduler": scheduler}
         with redirect_stdout(sys.stderr):
-            table = pigou.sweep(
-                problem, values, solver, out=out, workers=workers, scheduler=scheduler, **limits
-            )
-        shown = [*values, "status", "objective", "gap", "revenue", "welfare", "message"]
-        print_table(table if as_json else table.reindex(columns=shown), as_json)
+            table = pigou.sweep(problem, values, solver, baseline=baseline, out=out, **limits)
+        (print_json if as_json else print_sweep)(table)
+        if out:
+            print(f"Wrote {out / PAGE}", file=sys.stderr)
     if (table["status"] != "converged").any():
         raise typer.Exit(UNSOLVED)
 
@@ -253,6 +287,18 @@ def solvers() -> None:
             ("pyomo:NAME", "Any solver that Pyomo finds on this machine. Honours edits."),
         ]
     )
+
+
+def _appraised(result: Any, problem: Any, threshold: float | None, limits: dict[str, Any]) -> Any:
+    """Against no pricing; or as it is, with a warning, if that cannot be solved."""
+    from pigou.studies.appraisal import for_baseline
+
+    try:
+        with redirect_stdout(sys.stderr):
+            return pigou.appraise(result, threshold=threshold, **for_baseline(problem, limits))
+    except pigou.PigouError as error:
+        result.summary["notes"].append(f"warning: the baseline could not be solved: {error}")
+        return result
 
 
 def _load(files: list[Path] | None, example: str | None, settings: list[str] | None) -> Any:

@@ -22,3 +22,7 @@ TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="In seconds, 
 Threads = Annotated[int | None, typer.Option(metavar="N", help="By default, all cores.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results here.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Threshold = Annotated[
+    float | None,
+    typer.Option(metavar="MONEY", help="The least gain or loss that counts; 2% of a trip's cost."),
+]

@@ -17,8 +17,8 @@ from pigou.data.problem import Problem
 from pigou.data.scenario import Scenario
 from pigou.results.output.folder import RESULT, SUMMARY, write_folder
 from pigou.results.output.formats import check_formats
-from pigou.results.output.report import report_html, summary_html
-from pigou.results.output.writers import REPORT, column_kinds, summary_json, write_csv
+from pigou.results.output.status import telling
+from pigou.results.output.writers import REPORT, column_kinds, summary_json, text_file, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -146,34 +146,52 @@ class Result:
         """The tables `od` and `links` for the trips that use any of these links."""
         raise InputError("select-link analysis needs the result of solving a network")
 
-    def write(self, folder: str | PathLike[str], formats: Iterable[str] = ()) -> None:
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """What was solved: the scenario with its overrides, our version, the inputs' digests."""
+        from pigou.results.output.settings import settings_of
+
+        return settings_of(self._scenario, self._edits)
+
+    def write(
+        self, folder: str | PathLike[str], formats: Iterable[str] = (), *, progress: bool = True
+    ) -> None:
         """Write `summary.json`, a CSV file for each table, and `report.html`.
 
         `formats` may add "xlsx", and for a network "geojson", "omx" (skims) and "tntp" (flows).
+        With `progress`, a long write reports on standard error.
         """
+        from pigou.results.output.report.result import result_page
+
         own, extras = self._as_solved, check_formats(formats, getattr(self, "problem", None))
         if self.summary["status"] == INFEASIBLE and extras.pop("omx", None):
             warnings.warn("an infeasible result has no skims, so no OMX file", stacklevel=2)
-        tables = own.tables
-        writers: dict[str, Callable[[Path], Any]] = {
-            f"{name}.csv": partial(write_csv, frame) for name, frame in tables.items()
-        }
-        writers[REPORT] = lambda path: path.write_text(report_html(own), encoding="utf-8")
-        writers |= {each.file: partial(each.write, own) for each in extras.values()}
-        layout = {"kind": self.kind, "tables": column_kinds(tables), "files": list(writers)}
-        text = summary_json({**self.summary, **layout}) + "\n"
-        writers[SUMMARY] = lambda path: path.write_text(text, encoding="utf-8")
-        write_folder(Path(folder), writers, RESULT, self._inputs)
+        with telling("writing", progress) as tell:
+            writers: dict[str, Callable[[Path], Any]] = {}
+            for name in own.table_names:
+                tell(f"making the table {name}")
+                writers[f"{name}.csv"] = partial(write_csv, getattr(own, name), tell=tell)
+            tell(REPORT)
+            writers[REPORT] = text_file(result_page(own))
+            writers |= {each.file: partial(each.write, own, tell=tell) for each in extras.values()}
+            layout = {"kind": self.kind, "tables": column_kinds(own.tables), "files": list(writers)}
+            text = summary_json({**self.summary, "settings": own.settings, **layout})
+            writers[SUMMARY] = text_file(text + "\n")
+            write_folder(Path(folder), writers, RESULT, self._inputs)
 
     def plot(self, name: str | None = None, **options: Any) -> "Figure":
-        """A Matplotlib figure: one of `plot_names`, by default the first."""
+        """A Matplotlib figure: one of `plot_names`, by default the first.
+
+        A script shows it as it ends, unless it has been saved, shown or closed by then.
+        """
         from pigou.results.output.plots.catalogue import plot
+        from pigou.results.output.plots.showing import offered
 
         options = {
             key: each._as_solved if isinstance(each, Result) else each
             for key, each in options.items()
         }
-        return plot(self._as_solved, name, **options)
+        return offered(plot(self._as_solved, name, **options))
 
     @property
     def plot_names(self) -> list[str]:
@@ -182,7 +200,9 @@ class Result:
         return list(available(self._as_solved))
 
     def _repr_html_(self) -> str:
-        return summary_html(self)
+        from pigou.results.output.report.notebook import result_html
+
+        return result_html(self._as_solved)
 
     def _verdict(
         self,

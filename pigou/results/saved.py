@@ -21,8 +21,15 @@ MAY_BE_NONE = ("message", "certified", "conflicts", "exists", "scenario", "tolle
 class SavedResult(Result):
     """The summary, tables and plots. Skims and warm starts need the result of a solve."""
 
-    def __init__(self, kind: str, summary: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    def __init__(
+        self,
+        kind: str,
+        summary: dict[str, Any],
+        tables: dict[str, pd.DataFrame],
+        settings: dict[str, Any],
+    ) -> None:
         self._keep(tables)
+        self.settings = settings
         self.kind, self.summary, self.table_names = kind, summary, tuple(tables)
 
 
@@ -43,7 +50,8 @@ def load_result(folder: str | PathLike[str]) -> Result:
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         cause = getattr(error, "strerror", None) or repr(error)
         raise InputError(f"{path}: not part of a whole result ({cause})") from None
-    return SavedResult(kind, _with_nan(summary), tables)
+    settings = summary.pop("settings", {})
+    return SavedResult(kind, _with_nan(summary), tables, settings)
 
 
 def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:

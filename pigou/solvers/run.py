@@ -7,18 +7,16 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from math import inf
 from typing import Any, Literal
 
+from pigou.results.output.status import StatusLine
 from pigou.results.result import Record
 
 # What a back end returns, unless it stopped short and says why.
 SOLVED, INFEASIBLE = "solved", "infeasible"
 
 DEFAULT_GAP = 1e-8
-QUIET_SECONDS = 2.0
-LOG_SECONDS = 5.0
 
 Takes = Literal["problem", "model"]
 
@@ -53,20 +51,13 @@ class Run:
         self.bound: float | None = None  # on the objective, from a search that stopped short
         self.unproven: str | None = None  # a shortfall that no certificate can see
         self._began = time.perf_counter()
-        self._status: Any = None
-        self._logged = -inf
+        self._status = StatusLine()
         self._interrupted = False
 
     def inner(self, name: str, gap: float, **settings: Any) -> "Run":
         """A run for a part of this solve. It has its own history, and by default the time left."""
         settings = {"time_limit": self.seconds_left, **settings}
         return Run(name, gap, threads=self.threads, outer=self, **settings)
-
-    @cached_property
-    def _console(self) -> Any:
-        from rich.console import Console  # a short solve never needs it
-
-        return Console(stderr=True, highlight=False, markup=False)
 
     @property
     def interrupted(self) -> bool:
@@ -115,18 +106,8 @@ class Run:
         """Update the progress display, which appears only once a solve has run for a while."""
         if self.outer:
             return self.outer.show(f"{self.solver}, {state}")
-        seconds = self.seconds
-        if not self.progress or seconds < QUIET_SECONDS:
-            return
-        line = f"{self.solver}: {state}, {seconds:.0f} s"
-        if self._status:
-            self._status.update(line)
-        elif self._console.is_terminal:
-            self._status = self._console.status(line)
-            self._status.start()
-        elif seconds >= self._logged + LOG_SECONDS:
-            self._logged = seconds
-            self._console.print(line)
+        if self.progress:
+            self._status.show(f"{self.solver}: {state}", self.seconds)
 
     def note(self, message: str) -> None:
         """Add to the result's notes, once."""
@@ -139,7 +120,7 @@ class Run:
         if self.outer:
             self.outer.announce(message)
         elif self.progress:
-            self._console.print(message)
+            self._status.console.print(message)
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -163,8 +144,7 @@ class Run:
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-            if self._status:
-                self._status.stop()
+            self._status.clear()
             if self.interrupted:
                 raise KeyboardInterrupt from None
 

@@ -12,14 +12,17 @@ import pandas as pd
 
 from pigou.data.errors import InputError
 from pigou.data.problem import Problem
-from pigou.readers.load import vary
+from pigou.readers.load import from_scenario, vary
+from pigou.results.gains import check_threshold, default_threshold
 from pigou.results.output.folder import COMPARISON, SUMMARY, check_folder, write_folder
-from pigou.results.output.formats import inputs_of
-from pigou.results.output.report import image_html, page, table_html
-from pigou.results.output.writers import REPORT, summary_json, write_csv
+from pigou.results.output.formats import gains_files, inputs_of
+from pigou.results.output.words.headline import compared, flat
+from pigou.results.output.words.terms import Terms
+from pigou.results.output.writers import REPORT, summary_json, text_file, write_csv
 from pigou.results.result import Result
 from pigou.solvers.api import solve
-from pigou.studies.rows import check_settings, failure_row, summary_row
+from pigou.studies.appraisal import against
+from pigou.studies.rows import check_settings, failure_row, with_changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,76 +37,72 @@ SOLVER_COLUMNS = [
     "largest_difference",
     "message",
 ]
-POLICY_FIGURES = ("welfare", "revenue", "total_travel_time", "total_demand", "emission")
-# A cost must change by more than this share to count as a gain or a loss.
-UNCHANGED = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has a row for each solver or policy. `gains` says who gains from a policy."""
+    """`table` has a row for each solver or policy. `gains` and `zone_gains` say who gains or loses
+    more than `threshold` from a policy.
+    """
 
     table: pd.DataFrame
     results: dict[str, Result] = field(repr=False)
     gains: pd.DataFrame | None = field(default=None, repr=False)
+    zone_gains: pd.DataFrame | None = field(default=None, repr=False)
+    threshold: float | None = field(default=None, repr=False)
+    _appraised: dict[str, Result] = field(default_factory=dict, repr=False)
+
+    @property
+    def _terms(self) -> Terms:
+        base = self.results["base"]
+        return Terms.of(base.kind, base.summary, base.settings)
 
     def _repr_html_(self) -> str:
-        return table_html(self.table)
+        from pigou.results.output.report.notebook import policies_html
+
+        if self.gains is None:
+            return str(self.table._repr_html_())
+        return policies_html(self._terms, self.table)
 
     def plot(self) -> "Figure":
-        """Gap against time for solvers; the changes in welfare and revenue for policies."""
-        from pigou.results.output.plots.style import gap_axis, panels, styled
+        """Gap against time for solvers; who gets what for policies."""
+        from pigou.results.output.plots import studies
+        from pigou.results.output.plots.showing import offered
+        from pigou.results.output.plots.style import styled
 
         with styled():
-            figure, (axes,) = panels(1, 6.5)
-            if self.gains is None:
-                for (name, result), marker in zip(
-                    self.results.items(), "os^vDPX" * 99, strict=False
-                ):
-                    history = result._as_solved.history
-                    axes.plot(
-                        history["seconds"],
-                        history["gap"].clip(lower=1e-16),
-                        marker=marker,
-                        markevery=[-1] * bool(len(history)),
-                        label=name,
-                    )
-                gap_axis(axes, "Solve time (s)")
-                axes.set(xscale="log")
-                axes.xaxis.set_major_formatter("{x:g}")
-                axes.xaxis.set_minor_formatter("")
-            else:
-                policies = self.table.iloc[1:]
-                place = np.arange(len(policies))
-                for side, name in ((-0.2, "welfare"), (0.2, "revenue")):
-                    axes.barh(place + side, policies[f"{name}_change"], 0.4, label=name)
-                axes.set_yticks(place, policies["policy"])
-                axes.invert_yaxis()
-                axes.set(xlabel="Change from the base (money)")
-            if self.results:
-                axes.legend()
-        return figure
+            if self.gains is not None:
+                return offered(studies.policies(self._terms, self.table))
+            return offered(
+                studies.solvers(
+                    {name: each._as_solved.history for name, each in self.results.items()}
+                )
+            )
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write `comparison.csv`, `report.html` and, for policies, `gains.csv`."""
-        tables = {"comparison": self.table} | ({} if self.gains is None else {"gains": self.gains})
-        report = page(
-            "pigou: comparison",
-            [image_html("comparison", self.plot()), *map(table_html, tables.values())],
-        )
+        """Write `comparison.csv`, `report.html` and, for policies, the tables of gains."""
+        from pigou.results.output.report.studies import policies_page, solvers_page
+
+        tables = {"comparison": self.table, "gains": self.gains, "zone_gains": self.zone_gains}
         writers: dict[str, Any] = {
-            f"{name}.csv": partial(write_csv, each) for name, each in tables.items()
+            f"{name}.csv": partial(write_csv, each)
+            for name, each in tables.items()
+            if each is not None
         }
-        writers[REPORT] = lambda path: path.write_text(report, encoding="utf-8")
-        text = summary_json({"files": list(writers)})
-        writers[SUMMARY] = lambda path: path.write_text(text, encoding="utf-8")
+        report = solvers_page(self) if self.gains is None else policies_page(self, self._appraised)
+        writers[REPORT] = text_file(report)
+        settings = {name: each.settings for name, each in self.results.items()}
+        threshold = {} if self.threshold is None else {"gain_threshold": self.threshold}
+        writers[SUMMARY] = text_file(
+            summary_json({"files": list(writers), **threshold, "settings": settings})
+        )
         inputs = [path for each in self.results.values() for path in each._inputs]
         write_folder(Path(folder), writers, COMPARISON, inputs)
 
 
 def check_comparison_folder(folder: Path, problem: Problem, *, gains: bool) -> None:
     """Raise now whatever `Comparison.write` would raise later."""
-    files = ["comparison.csv", REPORT, *["gains.csv"] * gains]
+    files = ["comparison.csv", REPORT, *gains_files(problem) * gains]
     check_folder(folder, files, COMPARISON, inputs_of(problem))
 
 
@@ -117,7 +116,7 @@ def compare(
         try:
             own = problem if isinstance(problem, Problem) else problem.clone()
             results[name] = solve(own, name.strip(), **settings)
-            rows.append(summary_row(results[name].summary) | {"solver": name})
+            rows.append(flat(results[name].summary) | {"solver": name})
         except Exception as error:  # a plug-in may raise anything
             rows.append(failure_row(error) | {"solver": name})
     table = pd.DataFrame(rows).reindex(columns=SOLVER_COLUMNS)
@@ -144,59 +143,61 @@ def _difference(one: Any, other: Any) -> float:
 
 
 def compare_policies(
-    base: "Problem | ConcreteModel | Result", policies: Mapping[str, Any], **settings: Any
+    base: "Problem | ConcreteModel | Result",
+    policies: Mapping[str, Any],
+    *,
+    threshold: float | None = None,
+    **settings: Any,
 ) -> Comparison:
     """Each policy is a dict of scenario overrides, a problem, a model or a result; so is the base,
-    but for the dict. `settings` go to `solve`.
+    but for the dict. `threshold` is as in `appraise`, and `settings` go to `solve`.
     """
     if "base" in policies:
         raise InputError("the name 'base' is taken; give the policy another")
-    first = base if isinstance(base, Result) else solve(base, **settings)
-    results, rows, gains = {"base": first}, [{"policy": "base"} | summary_row(first.summary)], []
+    check_settings(settings)
+    check_threshold(threshold)
+    results = {"base": base if isinstance(base, Result) else solve(base, **settings)}
+    failures = {}
     for name, policy in policies.items():
         try:
             if isinstance(policy, Mapping):
-                policy = vary(base if isinstance(base, Problem) else first.problem, policy)
-            result = policy if isinstance(policy, Result) else solve(policy, **settings)
-            gains.append(_gains(first._as_solved, result._as_solved).assign(policy=name))
-            results[name] = result
-            rows.append({"policy": name} | summary_row(result.summary))
+                policy = _varied(results["base"], policy)
+            results[name] = policy if isinstance(policy, Result) else solve(policy, **settings)
         except Exception as error:
-            rows.append({"policy": name} | failure_row(error))
-    whole = pd.DataFrame(rows)
-    figures = [
-        name
-        for start in POLICY_FIGURES
-        for name in whole
-        if name.startswith(start) and name != "welfare_gain"
-    ]
-    changes = (whole[figures] - whole[figures].iloc[0]).add_suffix("_change")
-    table = pd.concat([whole[["policy", "status", *figures]], changes, whole["message"]], axis=1)
-    who = pd.concat(gains, ignore_index=True) if gains else pd.DataFrame({"policy": []})
-    return Comparison(table, results, who[["policy", *who.columns.drop("policy")]])
+            failures[name] = failure_row(error)
 
-
-def _gains(base: Any, result: Any) -> pd.DataFrame:
-    """Before any revenue is handed back."""
-    if base.kind != result.kind:
-        raise InputError(f"a {result.kind} cannot be compared with a {base.kind}")
-    if base.kind != "network":
-        both = base.groups.merge(result.groups, on="group", suffixes=("_base", ""))
-        each = both["trip_cost_base"] - both["trip_cost"]
-        return pd.DataFrame(
-            {"group": both["group"], "gain_per_trip": each, "gain": each * both["demand_base"]}
-        )
-    who = ["class", "period"]
-    od = base.od.merge(result.od, on=["origin", "destination", *who], suffixes=("_base", ""))
-    saving, tolerance = od["cost_base"] - od["cost"], UNCHANGED * od["cost_base"]
-    counts = (
-        od.assign(
-            trips_better_off=od["trips_base"] * (saving > tolerance),
-            trips_worse_off=od["trips_base"] * (saving < -tolerance),
-        )
-        .groupby(who, sort=False)[["trips_better_off", "trips_worse_off"]]
-        .sum()
+    first, appraised = results["base"]._as_solved, {}
+    threshold = default_threshold(first) if threshold is None else float(threshold)
+    for name in [each for each in policies if each in results]:
+        try:
+            appraised[name] = against(results[name], first, "the base", threshold)
+        except InputError as error:
+            failures[name] = failure_row(error)
+            del results[name]
+    rows = {name: failures.get(name) or flat(results[name].summary) for name in ("base", *policies)}
+    whole = pd.DataFrame([{"policy": name} | row for name, row in rows.items()])
+    table = with_changes(whole[["policy", "status", *compared(whole)]], rows["base"])
+    gains, zone_gains = (_by_policy(appraised, name) for name in ("gains", "zone_gains"))
+    return Comparison(
+        table.assign(message=whole["message"]),
+        results,
+        gains,
+        zone_gains if first.kind == "network" else None,
+        threshold,
+        appraised,
     )
-    before, after = (each.totals.set_index(who) for each in (base, result))
-    gain = after["consumer_surplus"] - before["consumer_surplus"]
-    return counts.assign(gain_per_trip=gain / before["trips"], gain=gain).reset_index()
+
+
+def _varied(base: Result, overrides: Mapping[str, Any]) -> Problem:
+    if base._scenario is None or base._edits:
+        return vary(base.problem, overrides)
+    return from_scenario(base._scenario, overrides)
+
+
+def _by_policy(appraised: Mapping[str, Result], table: str) -> pd.DataFrame:
+    frames = {
+        name: getattr(each, table) for name, each in appraised.items() if table in each.table_names
+    }
+    if not frames:
+        return pd.DataFrame({"policy": []})
+    return pd.concat(frames, names=["policy"]).reset_index("policy").reset_index(drop=True)

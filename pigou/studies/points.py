@@ -15,11 +15,12 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.data.scenario import Scenario
 from pigou.data.tables import Table
 from pigou.readers.load import from_scenario
+from pigou.results.output.words.headline import flat
 from pigou.solvers import registry
 from pigou.solvers.api import solve
 from pigou.solvers.network.equilibrium import is_small
 from pigou.solvers.run import Solver
-from pigou.studies.rows import failure_row, summary_row
+from pigou.studies.rows import failure_row
 
 START_GAP = 1e-5
 
@@ -82,11 +83,11 @@ def solve_point(
         )
         settings: dict[str, Any] = study.settings | {"progress": False}
         try:
-            return summary_row(solve(problem, study.solver, start=start, **settings).summary)
+            return flat(solve(problem, study.solver, start=start, **settings).summary)
         except InputError:
             if start is None:
                 raise
             # The point has other links.
-            return summary_row(solve(problem, study.solver, **settings).summary)
+            return flat(solve(problem, study.solver, **settings).summary)
     except Exception as error:  # one point must not end the sweep
         return failure_row(error)

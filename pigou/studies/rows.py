@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from inspect import signature
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from pigou.data.errors import InputError, PigouError, suggestion
+from pigou.results.output.words.headline import compared
 from pigou.solvers.api import check_limits, solve
 
 LIMITS = ("gap", "time_limit", "threads", "max_iterations")
@@ -18,15 +22,10 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     check_limits(**{name: settings.get(name) for name in LIMITS})
 
 
-def summary_row(summary: Mapping[str, Any]) -> dict[str, Any]:
-    row: dict[str, Any] = {}
-    for key, value in summary.items():
-        if isinstance(value, Mapping):
-            row |= {f"{key}_{name}": each for name, each in value.items()}
-        elif key != "notes":
-            listed = isinstance(value, list | tuple)
-            row[key] = ("; ".join(map(str, value)) or None) if listed else value
-    return row
+def with_changes(table: pd.DataFrame, base: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    """With a column `..._change` for each total; NaN where the base lacks it."""
+    changes = {f"{key}_change": table[key] - base.get(key, np.nan) for key in compared(table)}
+    return table.assign(**changes)
 
 
 def failure_row(error: BaseException) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import csv
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ from platformdirs import user_cache_dir
 
 from pigou.data.errors import InputError
 from pigou.results.output.folder import check_unread, check_writable, write_file
-from pigou.results.output.writers import write_csv
+from pigou.results.output.report.html import GENERATOR
+from pigou.results.output.writers import text_file, write_csv
 
-TABLE, POINTS = "sweep.csv", "points"
+# The page has a name of its own, since a sweep may share its folder with a result.
+TABLE, PAGE, POINTS = "sweep.csv", "sweep.html", "points"
 
 
 class Store:
@@ -31,16 +33,18 @@ class Store:
             return
         check_writable(self.out)
         check_writable(self.points)
-        table = self.out / TABLE
-        check_unread([table], inputs)
-        if (table.exists() or table.is_symlink()) and not self._is_ours(table):
-            raise InputError(
-                f"{table}: exists and is not from an earlier sweep; choose another folder"
-            )
+        check_unread([self.out / TABLE], inputs)
+        for path in (self.out / TABLE, self.out / PAGE):
+            if (path.exists() or path.is_symlink()) and not self._is_ours(path):
+                raise InputError(
+                    f"{path}: exists and is not from an earlier sweep; choose another folder"
+                )
 
-    def _is_ours(self, table: Path) -> bool:
+    def _is_ours(self, path: Path) -> bool:
         try:
-            with table.open(encoding="utf-8", newline="") as file:
+            with path.open(encoding="utf-8", newline="") as file:
+                if path.name == PAGE:
+                    return GENERATOR in file.read(1000)
                 return self.points.is_dir() and {"status", "resumed"} <= set(next(csv.reader(file)))
         except (OSError, ValueError, StopIteration, csv.Error):
             return False
@@ -66,8 +70,9 @@ class Store:
                     stacklevel=3,
                 )
 
-    def save_table(self, table: pd.DataFrame) -> None:
+    def save(self, table: pd.DataFrame, page: Callable[[], str]) -> None:
         if self.out is not None:
             self.check(())
             self.points.mkdir(parents=True, exist_ok=True)
             write_file(self.out / TABLE, partial(write_csv, table))
+            write_file(self.out / PAGE, text_file(page()))

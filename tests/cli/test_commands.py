@@ -88,9 +88,7 @@ def test_check_describes_without_solving(run):
 def test_compare_and_sweep(run):
     rows = json.loads(run("compare --example braess --solvers ipopt,msa --json").stdout)
     assert [row["solver"] for row in rows] == ["ipopt", "msa"]
-    assert (
-        "welfare_change" in run("compare --example braess --policy pricing.scheme=marginal").stdout
-    )
+    assert "Welfare ($)" in run("compare --example braess --policy pricing.scheme=marginal").stdout
     done = run("sweep --example bottleneck --vary pricing.steps=1,2 --workers 1 --out out --json")
     rates = [row["removal_rate"] for row in json.loads(done.stdout)]
     assert rates == pytest.approx([0.577350, 0.736150], abs=1e-6)
@@ -101,7 +99,11 @@ def test_compare_and_sweep(run):
     [
         ("solve --example braess --out file/out", "is not a folder"),
         ("solve --example braess --out mine", "nodes.csv: exists"),
-        ("solve --example bottleneck --out mine --format xlsx", "tables.xlsx: exists"),
+        (
+            "solve --example bottleneck --no-baseline --out mine --format xlsx",
+            "tables.xlsx: exists",
+        ),
+        ("solve --example bottleneck --out mine", "gains.csv: exists"),
         ("solve --example braess --out out --format omx", "extra 'omx'"),
         ("solve --example braess --out out --format shp", "cannot be written as 'shp'"),
         ("solve --example express-lane --out out --format geojson", "needs coordinates"),

@@ -1,7 +1,7 @@
 """The result of a bottleneck problem."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pigou.data.bottleneck.problem import BottleneckProblem
 from pigou.data.bottleneck.slots import Slots
 from pigou.results.bottleneck.certificate import certify, certify_under
 from pigou.results.outcome import Outcome
+from pigou.results.output.words.numbers import clock
 from pigou.results.output.writers import TABLES
 from pigou.results.result import Record, Result
 
@@ -102,8 +103,9 @@ class BottleneckResult(Result):
         times, tolls = self._answer.own.timetable
         table = pd.DataFrame({"start": times[:-1], "end": times[1:], "toll": tolls})
         table = table[table["toll"] > 0].reset_index(drop=True)
+        to_the_second = partial(clock, seconds=True)
         return table.assign(
-            start_clock=table["start"].map(clock), end_clock=table["end"].map(clock)
+            start_clock=table["start"].map(to_the_second), end_clock=table["end"].map(to_the_second)
         )
 
     @cached_property
@@ -129,12 +131,6 @@ class BottleneckResult(Result):
                 "optimal_toll": self._answer.optimal.spare_at(slot),
             }
         )
-
-
-def clock(hours: float) -> str:
-    """Hours after midnight as hh:mm:ss. Times before it belong to the day before."""
-    minutes, seconds = divmod(round(3600 * hours) % 86400, 60)
-    return "{:02}:{:02}:{:02}".format(*divmod(minutes, 60), seconds)
 
 
 def _points(slots: Slots) -> tuple[Ints, Floats]:

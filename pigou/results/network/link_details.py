@@ -16,7 +16,7 @@ READ = re.compile(
     r"|delay_parameter|flow_period|a\d|vdf_.*"
 )
 # Names that a result may use, or that would mislead a reader of tolls or counts.
-TAKEN = re.compile(r"class|cost|flow_change|(baseline|emissions)_\w+")
+TAKEN = re.compile(r"class|cost|congestion|flow_change|(baseline|emissions)_\w+")
 # A code that a float would spoil.
 CODE = re.compile(r"\s*(0\d|\d{16})")
 MOST_CONNECTORS = 0.6

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pigou.data.arrays import ratio
 from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
@@ -15,6 +16,7 @@ from pigou.results.network import analysis, counts, tables, virtual
 from pigou.results.network.certificate import Certificate, certify
 from pigou.results.network.link_details import with_details
 from pigou.results.network.measures import Measures
+from pigou.results.network.surplus import with_surplus
 from pigou.results.network.zones import crossed_zones
 from pigou.results.output.writers import TABLES
 from pigou.results.result import EQUILIBRIUM, Record, Result, SelectLink
@@ -98,6 +100,7 @@ class NetworkResult(Result):
             "intrazonal_demand": float(flows.trips[demand.origin == demand.destination].sum()),
             "total_travel_time": float(measures.total(measures.time).sum()),
             "total_distance": float(measures.total(problem.network.length).sum()),
+            "mean_speed": _mean_speed(measures),
             "revenue": revenue,
             "consumer_surplus": surplus,
             "welfare": surplus + revenue,
@@ -140,10 +143,14 @@ class NetworkResult(Result):
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
-        """Coordinates, NaN where they are not known."""
+        """Coordinates, NaN where they are not known; and each zone's id, where it has its own."""
         network = self.problem.network
         x, y = network.coordinates.T
-        return pd.DataFrame({"node_id": network.node_ids, "x": x, "y": y})
+        nodes = pd.DataFrame({"node_id": network.node_ids, "x": x, "y": y})
+        if network.zone_ids.equals(network.node_ids):
+            return nodes
+        is_zone = np.isin(nodes.index, self.problem.demand.zones)
+        return nodes.assign(zone_id=np.where(is_zone, network.zone_ids.astype(object), ""))
 
     @cached_property
     def class_links(self) -> pd.DataFrame:
@@ -153,7 +160,8 @@ class NetworkResult(Result):
     @cached_property
     def od(self) -> pd.DataFrame:
         """Trips and their cost for each OD pair, period and class."""
-        return tables.od_table(self._measures, self._certificate.least_cost)
+        od = tables.od_table(self._measures, self._certificate.least_cost)
+        return with_surplus(od, self._measures)
 
     @cached_property
     def paths(self) -> pd.DataFrame:
@@ -245,6 +253,13 @@ class NetworkResult(Result):
         if self.flows is None:
             raise InputError("an infeasible result has no flows")
         return self.flows
+
+
+def _mean_speed(measures: Measures) -> float:
+    """In km/h; NaN without lengths."""
+    network = measures.problem.network
+    hours = measures.total(measures.time).sum() * network.hours_per_unit
+    return float(ratio(measures.total(network.kilometres).sum(), hours)) or np.nan
 
 
 def _beyond_limits(measures: Measures) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pigou.data.errors import require
+from pigou.results.output.status import Tell, silent
 from pigou.results.output.writers import with_lists_as_json, with_long_ids_as_text
 
 ROWS, CHARACTERS = 2**20 - 1, 2**15 - 1
@@ -16,7 +17,7 @@ ROWS, CHARACTERS = 2**20 - 1, 2**15 - 1
 UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path, tell: Tell = silent) -> None:
     """A table that is too long for a sheet goes on in `NAME 2`, `NAME 3` and so on."""
     openpyxl = require("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)
@@ -38,6 +39,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
         for part, first in enumerate(range(0, len(rows) or 1, ROWS), start=1):
             sheet = book.create_sheet(name if part == 1 else f"{name} {part}")
-            for row in (list(frame.columns), *rows[first : first + ROWS]):
+            for at, row in enumerate((list(frame.columns), *rows[first : first + ROWS])):
+                if not at % 1000:
+                    tell(f"{path.name}, {name}, row {first + at:,} of {len(rows):,}")
                 sheet.append([cell(sheet, value) for value in row])
     book.save(path)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections import Counter
 from itertools import count, product
 from pathlib import Path
@@ -10,28 +11,42 @@ from typing import Any
 import numpy as np
 
 from pigou.data.errors import require
+from pigou.data.geometry import could_be_degrees, to_degrees
+from pigou.results.output.lines import link_lines
+from pigou.results.output.status import Tell
 from pigou.results.output.writers import with_long_ids_as_text
 
+DECIMALS = 7  # of a degree: about a centimetre
 
-def write_geojson(result: Any, path: Path) -> None:
-    """A line for each link and period, in the nodes' own coordinates."""
-    network = result.problem.network.roads
-    ends = network.coordinates[np.column_stack([network.from_node, network.to_node])]
-    links = with_long_ids_as_text(result.links).replace([np.inf, -np.inf], np.nan)
+
+def write_geojson(result: Any, path: Path, tell: Tell) -> None:
+    """A line for each link and period, in longitude and latitude if the coordinates allow."""
+    tell(path.name)
+    problem = result.problem
+    lines = link_lines(result.links[: len(result.links) // problem.shape[1]], result.nodes)
+    points, transform = np.concatenate(lines), problem.crs and to_degrees(problem.crs)
+    if transform and could_be_degrees(moved := np.column_stack(transform(*points.T))):
+        lines = np.split(moved.round(DECIMALS), np.cumsum([len(each) for each in lines[:-1]]))
+    elif not could_be_degrees(points):
+        warnings.warn(
+            "GeoJSON must be in longitude and latitude, and these coordinates cannot be; "
+            "give their system as 'network.crs', such as 'EPSG:32633'",
+            stacklevel=2,
+        )
+    links = with_long_ids_as_text(result.links.drop(columns="geometry", errors="ignore"))
+    links = links.replace([np.inf, -np.inf], np.nan)
     links = links.astype(object).where(links.notna(), None)
     features = []
     for row, properties in enumerate(links.to_dict("records")):
-        line = ends[row % len(ends)]
-        geometry = (
-            None if np.isnan(line).any() else {"type": "LineString", "coordinates": line.tolist()}
-        )
+        line = lines[row % len(lines)]
+        geometry = {"type": "LineString", "coordinates": line.tolist()} if len(line) else None
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     path.write_text(
         json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8"
     )
 
 
-def write_omx(result: Any, path: Path) -> None:
+def write_omx(result: Any, path: Path, tell: Tell) -> None:
     """Skims of cost, time, distance and toll, with the class and period where there are several."""
     problem = result.problem
     classes = [each.name for each in problem.classes]
@@ -50,6 +65,7 @@ def write_omx(result: Any, path: Path) -> None:
     labels = _distinct([label.replace("/", "_").replace("\0", "_") for label in labels])
     with require("h5py", "omx").File(path, "w") as file:
         for label, (name, vehicles, period) in zip(labels, matrices, strict=True):
+            tell(f"{path.name}, {label}")
             skim = result.skim(name, vehicle_class=vehicles, period=period)
             data = file.create_dataset(f"data/{label}", data=skim.to_numpy(), compression="gzip")
             for key, text in {"skim": name, "class": vehicles, "period": period}.items():
@@ -62,8 +78,9 @@ def write_omx(result: Any, path: Path) -> None:
         file.attrs["SHAPE"] = np.array(skim.shape, dtype=np.int32)
 
 
-def write_tntp(result: Any, path: Path) -> None:
+def write_tntp(result: Any, path: Path, tell: Tell) -> None:
     """Volume and generalised cost for each link. A comment opens each period."""
+    tell(path.name)
     problem, lines = result.problem, ["From\tTo\tVolume\tCost"]
     cost = result.class_links["cost"].to_numpy().reshape(len(problem.classes), -1)[0]
     for period, links in result.links.assign(cost=cost).groupby("period", sort=False):

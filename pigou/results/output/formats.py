@@ -15,7 +15,7 @@ from pigou.results.output.writers import REPORT, TABLES
 
 class Format(NamedTuple):
     file: str
-    write: Callable[[Any, Path], None]
+    write: Callable[..., None]  # takes a result, a path and `tell`
     needs: tuple[str, str] | None = None  # a module, and the extra that installs it
     networks_only: bool = True
 
@@ -23,7 +23,7 @@ class Format(NamedTuple):
 FORMATS = {
     "xlsx": Format(
         "tables.xlsx",
-        lambda result, path: write_workbook(result.tables, path),
+        lambda result, path, tell: write_workbook(result.tables, path, tell),
         ("openpyxl", "excel"),
         networks_only=False,
     ),
@@ -49,11 +49,16 @@ def check_formats(formats: Iterable[str], problem: Any) -> dict[str, Format]:
     return {name: known[name] for name in names}
 
 
-def check_output(problem: Any, folder: Path, formats: Iterable[str]) -> None:
+def check_output(problem: Any, folder: Path, formats: Iterable[str], gains: bool = False) -> None:
     """Raise now whatever writing this problem's result would raise later."""
     files = [each.file for each in check_formats(formats, problem).values()]
     files += [REPORT, *(f"{name}.csv" for name in expected_tables(problem))]
+    files += gains_files(problem) * gains
     check_folder(folder, files, RESULT, inputs_of(problem))
+
+
+def gains_files(problem: Any) -> list[str]:
+    return ["gains.csv", *["zone_gains.csv"] * (problem.kind == "network")]
 
 
 def expected_tables(problem: Any) -> list[str]:

@@ -8,7 +8,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.opt import TerminationCondition as Condition
 
 from pigou.data.errors import InputError
-from pigou.results.output.report import summary_rows
+from pigou.results.output.words.numbers import summary_rows
 from pigou.results.result import CONVERGED, INFEASIBLE, Result
 from pigou.solvers.api import solve
 from pigou.solvers.backends.values import snapshot

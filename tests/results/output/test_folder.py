@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import pigou
-from pigou.results.output import report
 from pigou.results.output.folder import SUMMARY, check_folder, write_folder
 from pigou.results.output.formats import expected_tables
+from pigou.results.output.report import blocks
 from pigou.results.output.writers import summary_json
 from tests.problems import solved
 
@@ -136,11 +136,11 @@ def test_an_infeasible_result_is_written_with_its_conflicts(tmp_path):
     summary = pigou.load_result(tmp_path).summary
     assert (summary["status"], summary["certified"]) == ("infeasible", None)
     assert summary["conflicts"] == ["caps[1]", "caps[<2>]"]
-    assert "<td>caps[1]; caps[&lt;2&gt;]</td>" in (tmp_path / "report.html").read_text()
+    assert "together: caps[1] and caps[&lt;2&gt;]." in (tmp_path / "report.html").read_text()
 
 
 def test_a_plot_that_fails_costs_no_table(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "image_html", lambda *_: 1 / 0)
+    monkeypatch.setattr(blocks, "_svg", lambda *_: 1 / 0)
     with pytest.warns(RuntimeWarning, match="could not be drawn"):
         solved(pigou.example("braess")).write(tmp_path)
     assert len(pigou.load_result(tmp_path).links) == 5

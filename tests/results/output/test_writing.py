@@ -32,11 +32,11 @@ def test_a_result_loads_again_with_its_plots(name, tmp_path):
             loaded.tables[table], frame, check_dtype=False, check_exact=True, check_index_type=False
         )
     assert loaded.plot().axes
+    assert loaded.settings == result.settings
     report = (tmp_path / "report.html").read_text()
-    assert (report.count("<img"), "http" in report.replace("base64", "").split("<img")[0]) == (
-        len(loaded.plot_names),
-        False,
-    )
+    assert report.count("<img") == len({*loaded.plot_names} - {"map", "links", "gains"})
+    assert "http:" not in report
+    assert "https:" not in report
     assert "converged" in loaded._repr_html_()
 
 
@@ -44,7 +44,7 @@ def test_a_map_against_a_base():
     base = solved(pigou.example("braess"))
     figure = solved(pigou.vary(base.problem, MARGINAL)).plot("map", base=base)
     assert figure.axes[0].collections[1].get_array().min() < -1000
-    assert figure.axes[-1].get_xlabel() == "Change in toll (money per vehicle)"
+    assert figure.axes[-1].get_xlabel() == "Change in toll ($)"
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from typing import Any
 
 from pigou.data.errors import InputError, suggestion
 from pigou.results.output.plots import commute, network
+from pigou.results.output.plots.link_map import link_map
 from pigou.results.output.plots.style import Plot, gap_axis, panels, styled
 
 
@@ -29,9 +30,12 @@ def available(result: Any) -> dict[str, Callable[..., Plot]]:
         "network": {
             "curve": "curve" in tables and network.curve,
             "frontier": "deciles" in tables and network.frontier,
-            "map": "nodes" in tables and network.link_map,
+            "map": "nodes" in tables and link_map,
             "links": network.links,
             "deciles": "deciles" in tables and network.deciles,
+            "gain_by_links": "gain_by_links" in tables and network.gain_by_links,
+            "gains": "zone_gains" in tables and network.gains,
+            "counts": "counts" in tables and network.counts,
         },
         "corridor": {"arrivals": commute.arrivals, "gains": commute.gains},
         "bottleneck": {"tolls": commute.tolls, "queue": commute.queue},

@@ -3,99 +3,21 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 
-from pigou.data.arrays import ratio
-from pigou.data.errors import InputError, suggestion
-from pigou.results.output.plots.style import COLOURS, GREY, Plot, panels
+from pigou.data.errors import InputError
+from pigou.results.output import palette
+from pigou.results.output.lines import roads_in
+from pigou.results.output.plots.style import COLOURS, GREY, Plot, heading, panels, thousands
 
 BARS = 25
-
-
-def _links(result: Any, period: str | None) -> pd.DataFrame:
-    periods = result.links["period"].unique().tolist()
-    if period is not None and period not in periods:
-        raise InputError(f"there is no period '{period}'{suggestion(period, periods)}")
-    links = result.links[result.links["period"] == (period or periods[0])].set_index("link_id")
-    return links.assign(
-        congestion=ratio(links["time"].to_numpy(), links["free_flow_time"].to_numpy(), 1)
-    )
-
-
-def link_map(result: Any, period: str | None = None, base: Any = None) -> Plot:
-    """Flow, congestion and toll, or their change from a base. Each direction keeps to its right."""
-    links, nodes = _links(result, period), result.nodes.set_index("node_id")
-    tail, head = (
-        nodes.reindex(links[end]).to_numpy() @ [1, 1j] for end in ("from_node", "to_node")
-    )
-    length = np.abs(head - tail)
-    aside = (
-        -1j
-        * ratio(head - tail, length, 0)
-        * min(0.06 * np.nanmedian(length), 0.012 * np.ptp(tail[np.isfinite(tail)].real) + 1e-12)
-    )
-    lines = np.stack([tail + aside, head + aside], axis=1)
-    lines = np.stack([lines.real, lines.imag], axis=2)
-    widest = float(np.clip(45 / np.sqrt(len(links)), 0.7, 4))
-    before = None if base is None else _links(base, period).reindex(links.index)
-    labels = {
-        "flow": "Flow (car equivalents)",
-        "congestion": "Time / free-flow time",
-        "toll": "Toll (money per vehicle)",
-    }
-    shown = [
-        name
-        for name in labels
-        if name != "toll" or links["toll"].any() or (before is not None and before["toll"].any())
-    ]
-    figure, row = panels(len(shown), 4.6, 5)
-    for axes, name in zip(row, shown, strict=True):
-        values = np.nan_to_num((links[name] - (0 if before is None else before[name])).to_numpy())
-        low = float(name == "congestion" and before is None)
-        size = np.abs(values - low)
-        # A few extreme links would leave all the others one colour.
-        top = (
-            float(np.quantile(size[size > 0], 0.99 if len(size) > 200 else 1))
-            if size.any()
-            else 1.0
-        )
-        order = np.argsort(size)
-        drawn = LineCollection(
-            lines[order],
-            array=values[order],
-            cmap="viridis_r" if before is None else "PuOr_r",
-            norm=Normalize(low if before is None else -top, low + top),
-            linewidths=widest * (0.25 + 0.75 * np.minimum(size[order] / top, 1)),
-            rasterized=len(links) > 5000,
-        )
-        axes.add_collection(LineCollection(lines, colors=GREY, linewidths=0.2 * widest))
-        axes.add_collection(drawn)
-        axes.autoscale()
-        axes.set_aspect("equal")
-        axes.set_axis_off()
-        label = (
-            labels[name]
-            if before is None
-            else f"Change in {labels[name][0].lower()}{labels[name][1:]}"
-        )
-        figure.colorbar(
-            drawn,
-            ax=axes,
-            location="bottom",
-            label=label,
-            shrink=0.85,
-            extend="max" if size.max() > top else "neither",
-        )
-    if result.links["period"].nunique() > 1:
-        figure.suptitle(f"Period: {links['period'].iloc[0]}")
-    return figure
+# So many points are drawn as a picture, even in a vector file.
+MANY = 2000
 
 
 def links(result: Any, period: str | None = None) -> Plot:
-    """The busiest links' flows and tolls."""
-    busiest = _links(result, period).nlargest(BARS, "flow").iloc[::-1]
+    """The busiest roads' flows and tolls."""
+    roads = roads_in(result, period)
+    busiest = roads[~roads["connector"]].nlargest(BARS, "flow").iloc[::-1]
     figure, (flow, *tolls) = panels(1 + bool(busiest["toll"].any()), 4.5, 1.5 + 0.18 * len(busiest))
     names = [
         f"{at}: {one} to {other}"
@@ -110,7 +32,7 @@ def links(result: Any, period: str | None = None) -> Plot:
     flow.set(xlabel="Flow (car equivalents)", ylabel="Link")
     for toll in tolls:
         toll.barh(names, busiest["toll"], color=COLOURS[1])
-        toll.set(xlabel="Toll (money per vehicle)", yticks=[], xlim=(0, None))
+        toll.set(xlabel=heading(result, "Toll", "money"), yticks=[], xlim=(0, None))
     return figure
 
 
@@ -132,9 +54,13 @@ def frontier(result: Any, origin: Any = None, destination: Any = None) -> Plot:
         span = path.value_of_time_low, path.value_of_time_high
         right.plot(span, [path.toll] * 2, color=colour, linewidth=5, solid_capstyle="butt")
     left.margins(0.12)
-    left.set(xlabel=f"Time ({result.summary['time_unit']})", ylabel="Toll (money)")
+    left.set(
+        xlabel=f"Time ({result.summary['time_unit']})", ylabel=heading(result, "Toll", "money")
+    )
     right.set(
-        xlabel="Value of time (money per hour)", ylabel="Toll paid (money)", ylim=left.get_ylim()
+        xlabel=heading(result, "Value of time", "money an hour"),
+        ylabel=heading(result, "Toll paid", "money"),
+        ylim=left.get_ylim(),
     )
     figure.suptitle(f"Efficient paths from {pair[0]} to {pair[1]}, sized by flow")
     return figure
@@ -146,7 +72,7 @@ def deciles(result: Any) -> Plot:
         toll.plot(own["decile"], own["toll"], marker="o", label=name)
         time.plot(own["decile"], own["time"], marker="o")
     label = "Decile of the value of time"
-    toll.set(xlabel=label, ylabel="Mean toll (money)", xticks=range(1, 11))
+    toll.set(xlabel=label, ylabel=heading(result, "Mean toll", "money"), xticks=range(1, 11))
     time.set(xlabel=label, ylabel=f"Mean time ({result.summary['time_unit']})", xticks=range(1, 11))
     toll.legend()
     return figure
@@ -154,7 +80,7 @@ def deciles(result: Any) -> Plot:
 
 def curve(result: Any) -> Plot:
     """The toll against the attribute, over the trips that pay it."""
-    figure, (axes,) = panels(1, 6.5)
+    figure, (axes,) = panels()
     points, paths = result.curve, result.paths
     end = 1.05 * max(points["amount"].max(), paths["attribute"].max() if len(paths) else 0) or 1
     last = points["toll"].iloc[-1] + result.summary["final_slope"] * (
@@ -169,9 +95,73 @@ def curve(result: Any) -> Plot:
     )
     axes.set(
         xlabel=f"Trip's {result.summary['attribute']}",
-        ylabel="Toll (money)",
+        ylabel=heading(result, "Toll", "money"),
         xlim=(0, end),
         zorder=1,
     )
     axes.patch.set_visible(False)
+    return figure
+
+
+def gains(result: Any) -> Plot:
+    """Each origin zone's gain, from the greatest to the least. A bar is as wide as its trips."""
+    zones = result.zone_gains.dropna(subset="gain_per_trip")
+    zones = zones.sort_values("gain_per_trip", ascending=False)
+    gain, threshold = zones["gain_per_trip"].to_numpy(), result.summary["gain_threshold"]
+    edges = np.append(0, 100 * zones["trips"].cumsum() / zones["trips"].sum())
+    figure, (axes,) = panels(1, 5.5, 3.4)
+    colours = np.select(
+        [gain > threshold, gain < -threshold], [palette.GAINING, palette.LOSING], GREY
+    )
+    for colour in set(colours):
+        axes.stairs(np.where(colours == colour, gain, 0), edges, fill=True, color=colour)
+    if len(zones) <= 100:
+        axes.vlines(edges[1:], 0, gain, color="white", linewidth=0.6)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(
+        xlabel="Origin zones, by their share of trips (%)",
+        ylabel=heading(result, "Gain per trip", "money"),
+        xlim=(0, 100),
+    )
+    return figure
+
+
+def counts(result: Any) -> Plot:
+    """Modelled against counted vehicles, with the band in which GEH is below 5."""
+    table = result.counts
+    of_baseline = "baseline_modelled" in table
+    modelled, geh = (table["baseline_" * of_baseline + name] for name in ("modelled", "geh"))
+    figure, (axes,) = panels(1, 5, 4.6)
+    top = 1.05 * max(table["count"].max(), modelled.max()) or 1
+    count = np.linspace(0, np.sqrt(top), 100) ** 2
+    # The roots of 2 (m - c)^2 = 25 (m + c).
+    reach = np.sqrt(25 * count + 6.25**2)
+    axes.fill_between(count, count + 6.25 - reach, count + 6.25 + reach, color="#e3e8ef")
+    axes.plot([0, top], [0, top], color="#667085", linewidth=0.8)
+    for rows, label, colour in ((geh < 5, "GEH below 5", 0), (geh >= 5, "GEH of 5 or more", 1)):
+        axes.scatter(
+            table["count"][rows],
+            modelled[rows],
+            float(np.clip(3000 / len(table), 5, 24)),
+            COLOURS[colour],
+            label=label,
+            linewidths=0,
+            rasterized=len(table) > MANY,
+        )
+    label = "Modelled vehicles" + ", in the baseline" * of_baseline
+    axes.set(xlabel="Counted vehicles", ylabel=label, xlim=(0, top), ylim=(0, top), aspect=1)
+    thousands(axes.xaxis, axes.yaxis)
+    axes.legend(loc="upper left")
+    return figure
+
+
+def gain_by_links(result: Any) -> Plot:
+    """What a design gains with each number of tolled links."""
+    table = result.gain_by_links
+    figure, (axes,) = panels()
+    axes.plot(table["max_links"], table["gain"], marker="o")
+    axes.set(xlabel="Most links that may be tolled", ylabel=heading(result, "Gain", "money"))
+    axes.set_ylim(bottom=min(0, table["gain"].min()))
+    axes.locator_params("x", integer=True)
+    thousands(axes.yaxis)
     return figure

@@ -1,0 +1,1 @@
+"""Pages for people to read. Each is one HTML file that needs nothing else."""

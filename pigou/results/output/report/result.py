@@ -1,0 +1,251 @@
+"""The report on one result: what was run and what it did first, and the solver last."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pigou.results.output.plots.catalogue import available
+from pigou.results.output.report import blocks
+from pigou.results.output.report.html import Markup, joined, page, tag
+from pigou.results.output.report.inputs import foot, inputs
+from pigou.results.output.report.link_map import link_map
+from pigou.results.output.words.account import Account
+from pigou.results.output.words.numbers import counted
+from pigou.results.output.words.terms import table_title
+
+CAPTIONS = {
+    "arrivals": "Who arrives when, and what they meet",
+    "convergence": "The gap as the solve went on",
+    "counts": "Modelled against counted vehicles",
+    "curve": "The toll curve, over the trips that pay it",
+    "deciles": "Toll and time, from those who value time least to those who value it most",
+    "frontier": "The trade between time and toll",
+    "gain_by_links": "What each further tolled link gains",
+    "gains": "Gain per trip",
+    "queue": "The queue",
+    "tolls": "The toll through the peak",
+}
+# Tables that have a place of their own, or are only for looking things up. Any other, known or
+# not, belongs to the scheme.
+PLACED = (
+    *("links", "class_links", "od", "paths", "totals", "tolls", "nodes", "history", "deciles"),
+    *("missed_links", "counts", "count_fit", "gains", "zone_gains", "turns"),
+    *("groups", "flows", "arrivals", "curves", "roads"),
+)
+FEW = 10
+# The notes on which solver was used.
+CHOICE = re.compile(r"auto chose |\S+ (could not be used|fell short): ")
+GAINS = (
+    "A gain is the fall in what a trip costs in time and tolls together, in money, before any "
+    "revenue is handed back."
+)
+WELFARE = (
+    "The travellers' gain is the worth of the time that they save, less the tolls that they pay "
+    "and the worth of any trips that they give up. Welfare adds the revenue"
+)
+
+
+def result_page(result: Any) -> str:
+    report = Report(result)
+    opening = tag("p.lede", report.scheme), blocks.note(report.size), map(caution, report.cautions)
+    notes = result.summary["notes"]
+    solve = blocks.facts(report.solve), blocks.notes(filter(CHOICE.match, notes))
+    sections: list[tuple[str, Any]] = []
+    if report.has_answer:
+        sections += [
+            ("What it does" if report.baseline else "Results", report.headline()),
+            ("The scheme", report.details()),
+            *(report.network() if result.kind == "network" else report.peak()),
+        ]
+    sections += [
+        ("Notes", blocks.notes(each for each in notes if not CHOICE.match(each))),
+        ("Inputs and tables", [inputs(result.settings), report.has_answer and report.tables()]),
+        ("Solver", blocks.pair(solve, report.chart("convergence"))),
+    ]
+    return page(
+        "Road pricing study", report.title, opening, sections, foot(report.terms, result.settings)
+    )
+
+
+def caution(text: str) -> Markup:
+    return tag("p.caution", text, role="alert")
+
+
+class Report(Account):
+    @property
+    def size(self) -> str:
+        result = self.result
+        if result.kind == "network":
+            zones = pd.concat([result.od["origin"], result.od["destination"]]).nunique()
+            parts = [counted(result.links["link_id"].nunique(), "link"), counted(zones, "zone")]
+            for name, plural in (("class", "classes"), ("period", "periods")):
+                if 1 < len(names := result.totals[name].unique()) <= FEW:
+                    parts.append(f"{plural}: {', '.join(map(str, names))}")
+                elif len(names) > 1:
+                    parts.append(counted(len(names), name, plural))
+        else:
+            roads = (
+                counted(len(result.roads), "road")
+                if result.kind == "corridor"
+                else "One bottleneck"
+            )
+            parts = [roads, counted(len(result.groups), "group") + " of commuters"]
+        return " \N{MIDDLE DOT} ".join(parts)
+
+    def chart(self, name: str, caption: str = "") -> Markup:
+        draw = available(self.result).get(name)
+        return (
+            blocks.chart(caption or CAPTIONS[name], partial(draw, self.result))
+            if draw
+            else Markup()
+        )
+
+    def table(
+        self, name: str, frame: Any = None, title: str = "", most: int = blocks.ROWS_SHOWN
+    ) -> Markup:
+        frame = getattr(self.result, name) if frame is None else frame
+        if not len(frame):
+            return Markup()
+        shown = blocks.table(
+            self.terms, name, frame if name == "links" else blocks.telling(frame), most
+        )
+        return joined([tag("h3", title or table_title(name)), shown])
+
+    def headline(self) -> Iterator[Any]:
+        yield tag("p.finding", " ".join(self.effects))
+        yield blocks.cards(self.figures)
+        if "welfare" in self.figures:
+            emissions = ", and counts the cost of emissions" * ("emission_cost" in self.figures)
+            yield blocks.note(f"{WELFARE}{emissions}.")
+
+    def details(self) -> Iterator[Any]:
+        result = self.result
+        if result.kind == "bottleneck":
+            head, *steps = self.timetable
+            shown = bool(steps) and [
+                tag("h3", "Timetable"),
+                blocks.grid(head, steps, [False, False, True]),
+            ]
+            yield blocks.pair([shown, blocks.facts(self.particulars)], self.chart("tolls"))
+        else:
+            charts = self.chart("curve"), self.chart("gain_by_links")
+            yield blocks.pair(blocks.facts(self.particulars), charts)
+        for name in result.table_names:
+            if name not in (*PLACED, "timetable"):
+                yield self.table(name, _used(name, getattr(result, name)), most=2 * FEW)
+
+    def network(self) -> Iterator[tuple[str, Any]]:
+        if "nodes" in self.result.table_names:
+            yield "Map", link_map(self.terms, {"": self.result})
+        yield "Who gains and who loses", self._zones()
+        if "deciles" in self.result.table_names:
+            yield "Who pays", [self.chart("deciles"), self.table("deciles"), self.chart("frontier")]
+        yield "Roads", self._roads()
+        yield "Fit to counts", self._counts()
+
+    def _zones(self) -> Iterator[Any]:
+        if not self.who_gains:
+            return
+        result, gains = self.result, blocks.telling(self.result.gains)
+        yield tag("p.finding", self.who_gains)
+        who = [name for name in ("class", "period") if name in gains] or ["class"]
+        yield blocks.gains_table(self.terms, result.gains, who)
+        mean = " Where the value of time is distributed, an OD pair's trips all count as its mean."
+        yield blocks.note(GAINS + mean * ("deciles" in result.table_names))
+        zones = result.zone_gains.dropna(subset="gain_per_trip")
+        zones, title = zones.sort_values("gain_per_trip", ascending=False), "By origin zone"
+        if len(zones) > FEW:
+            zones = pd.concat([zones.head(FEW // 2), zones.tail(FEW // 2)])
+            title = "The origin zones that fare best and worst"
+        if len(zones) > 1:
+            listed = self.table(
+                "zone_gains", zones[["origin", "trips", "gain_per_trip", "gain"]], title
+            )
+            yield blocks.pair(self.chart("gains", "Gain per trip, by origin zone"), listed)
+
+    def _roads(self) -> Iterator[Any]:
+        links = self.result.links
+        roads = links[~links["connector"]] if "connector" in links else links
+        wanted = (
+            *("link_id", *[name for name in links if name.lower() == "name"][:1]),
+            *("from_node", "to_node", "period", "flow", "flow_change", "saturation", "speed"),
+            *("time", *["toll"] * bool(links["toll"].any()), "shadow_price_money"),
+        )
+        roads = roads[[name for name in wanted if name in roads]]
+        roads = blocks.telling(roads)
+        few = len(roads) <= 2 * FEW
+        yield self.table(
+            "links",
+            roads if few else roads.nlargest(FEW, "flow"),
+            "All roads" if few else "The busiest roads",
+        )
+        for name, title in (
+            ("flow_change", "The largest changes in flow"),
+            ("toll", "The highest tolls"),
+            ("shadow_price_money", "The links that the edits bear on most"),
+        ):
+            if name in roads and not few:
+                size = roads[name].abs()
+                if len(rows := roads.loc[size[size > 0].nlargest(FEW).index]):
+                    yield blocks.folded(title, blocks.table(self.terms, "links", rows))
+        if len(self.result.totals) > 1:
+            yield self.table(
+                "totals", self.result.totals.drop(columns=["consumer_surplus", "welfare"])
+            )
+
+    def _counts(self) -> Iterator[Any]:
+        if not self.fit:
+            return
+        counts, fit = self.result.counts, self.result.count_fit
+        if "baseline_geh" in counts:
+            counts, fit = _of_baseline(counts), _of_baseline(fit)
+        yield tag("p.finding", self.fit)
+        yield blocks.pair(self.chart("counts"), self.table("count_fit", fit))
+        yield blocks.note(
+            "GEH weighs a difference against the size of the flow; for hourly flows, below 5 is "
+            "a good match. %RMSE is the root mean square difference, as a share of the mean count."
+        )
+        worst = counts.nlargest(FEW, "geh").drop(columns="difference")
+        yield self.table("counts", worst, "The counts that are missed most")
+
+    def peak(self) -> Iterator[tuple[str, Any]]:
+        result = self.result
+        roads = result.kind == "corridor" and self.table("roads")
+        yield "The peak", [self.chart("arrivals"), self.chart("queue"), roads]
+        priced = bool(result.groups["gain"].abs().max() > 0)
+        groups = (
+            result.groups if priced else result.groups.drop(columns=["trip_cost_no_toll", "gain"])
+        )
+        yield (
+            "Who gains and who loses" if priced else "Commuters",
+            [
+                self.who_gains and tag("p.finding", self.who_gains),
+                priced and self.chart("gains", "Each group's gain, against its value of time"),
+                self.table("groups", groups, most=2 * FEW),
+                priced and blocks.note(GAINS),
+            ],
+        )
+
+    def tables(self) -> Iterator[Markup]:
+        for name, frame in self.result.tables.items():
+            about = tag("small", f"{name}.csv, {counted(len(frame), 'row')}")
+            yield blocks.folded(
+                [table_title(name), " ", about], blocks.table(self.terms, name, frame)
+            )
+
+
+def _of_baseline(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the baseline's columns in place of the scheme's."""
+    before = frame.filter(regex="^baseline_")
+    own = before.rename(columns=lambda name: name.removeprefix("baseline_"))
+    return frame.drop(columns=before.columns).assign(**own)
+
+
+def _used(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Of many charges, most may be zero."""
+    if name != "charges" or len(frame) <= FEW:
+        return frame
+    return frame[frame["charge"] != 0].sort_values("charge", ascending=False)

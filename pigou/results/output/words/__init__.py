@@ -1,0 +1,1 @@
+"""Results in words and units, for the terminal and the report alike."""
