@@ -14,6 +14,7 @@ from pigou.data.network.attribute_toll import AttributeToll
 from pigou.data.network.charges import Charges
 from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import EmissionRate
+from pigou.data.network.logit.routes import HeldPaths, LogitRoutes
 from pigou.data.network.rationing import Rationing
 from pigou.data.network.rewritten import RewrittenTimes, class_mix, mean_along
 from pigou.data.network.roads import Network
@@ -39,6 +40,7 @@ class VehicleClass:
     banned: Mask
     emissions: dict[str, EmissionRate]
     toll_share: float = 1.0  # what it pays of each posted toll
+    route_choice: LogitRoutes | None = None  # or else it takes only its cheapest paths
 
     @property
     def time_per_toll(self) -> float:
@@ -77,6 +79,7 @@ class NetworkProblem:
     allowance: Floats | None = None  # by market: what its credits are worth, if those are the tolls
     crs: str | None = None  # of the coordinates
     counts: pd.DataFrame | None = None  # observed flows, as `read_counts` gives them
+    held_paths: HeldPaths | None = None
 
     def __repr__(self) -> str:
         classes, periods, links = self.shape
@@ -129,15 +132,42 @@ class NetworkProblem:
 
     @cached_property
     def system_optimum(self) -> "NetworkProblem":
-        """The problem in which everyone pays marginal tolls in full, and no others."""
+        """The problem in which everyone pays marginal tolls in full, no others, and no bias."""
         none, everyone = np.zeros(self.shape), np.ones(self.shape, dtype=bool)
         return replace(
             self.undesigned,
-            classes=tuple(replace(each, toll_share=1.0) for each in self.classes),
+            classes=tuple(
+                replace(
+                    each,
+                    toll_share=1.0,
+                    route_choice=each.route_choice and replace(each.route_choice, toll_bias=0.0),
+                )
+                for each in self.classes
+            ),
             fixed_toll=none,
             scheme_toll=none,
             pays_marginal=everyone,
         )
+
+    @property
+    def has_logit_routes(self) -> bool:
+        return any(each.route_choice for each in self.classes)
+
+    @cached_property
+    def logit_classes(self) -> Mask:
+        """Those who choose their routes by logit."""
+        return np.array([each.route_choice is not None for each in self.classes])
+
+    @cached_property
+    def chooses_by_logit(self) -> Mask:
+        """The markets of the `logit_classes`."""
+        return self.logit_classes[self.demand.vehicle_class]
+
+    @property
+    def deterministic(self) -> "NetworkProblem":
+        """The problem in which everyone takes a cheapest path."""
+        classes = tuple(replace(each, route_choice=None) for each in self.classes)
+        return replace(self, classes=classes, held_paths=None, scenario=None)
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -1,33 +1,57 @@
 """Network equilibrium over a stated set of paths, each with a flow that any term may use."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
 
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Model
+from pigou.models.network import fisk
 from pigou.models.network.demand import DemandForm, trips_in
 from pigou.models.network.keys import Keys, every_class_link, link_of
 from pigou.models.network.links import add_links
 from pigou.models.network.path_based import Routes, class_links
 from pigou.models.network.potential import add_markets, add_potential
 from pigou.models.network.quantities import add_quantities
-from pigou.models.network.toll_time import add_toll_time
+from pigou.models.network.toll_time import add_toll_time, toll_time_components
+
+PATH_DATA = ("paths", "path_class_links", "path_links", "path_length", "path_time")
+PATH_FLOWS = ("path_flow", "path_balance", "class_balance")
 
 
 def build(problem: NetworkProblem, keys: Keys, routes: Routes, form: DemandForm) -> Any:
-    """Beckmann's program, whose optimum is the equilibrium over these paths."""
+    """Beckmann's program, or Fisk's, whose optimum is the equilibrium over these paths."""
     model = Model("network equilibrium, on stated paths")
     add_links(model, problem, keys)
     add_markets(model, problem, keys, form)
+    add_paths(model, problem, keys, routes)
+    add_potential(model, problem, keys)
+    add_quantities(model, problem)
+    return model
+
+
+def build_without_paths(problem: NetworkProblem, keys: Keys) -> Any:
+    """For `add_markets` and `add_paths` to complete, when one of their components is first used."""
+    model = Model("logit equilibrium")
+    add_links(model, problem, keys)
+    add_potential(model, problem, keys)
+    add_quantities(model, problem)
+    return model
+
+
+def add_paths(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
     add_path_data(model, problem, keys, routes)
     add_path_flows(model)
     if not problem.is_additive:
         add_toll_time(model, problem)
-    add_potential(model, problem, keys)
-    add_quantities(model, problem)
-    return model
+    if problem.has_logit_routes:
+        fisk.add_route_choice(model, problem, keys)
+
+
+def path_components(problem: NetworkProblem) -> tuple[str, ...]:
+    return (*PATH_DATA, *PATH_FLOWS, *toll_time_components(problem), *fisk.COMPONENTS)
 
 
 def add_path_data(model: Any, problem: NetworkProblem, keys: Keys, routes: Routes) -> None:
@@ -77,3 +101,31 @@ def add_path_flows(model: Any) -> None:
     )
     for link in every_class_link(model):
         model.class_balance[link] = model.class_flow[link] == sum(on_link[link])
+
+
+def add_new_paths(
+    model: Any, problem: NetworkProblem, keys: Keys, routes: Routes, markets: Iterable[int]
+) -> None:
+    """Bring in those of these markets' paths that the model lacks."""
+    joining = defaultdict(list)
+    for market in markets:
+        key = keys.markets[market]
+        paths = [(*key, number) for number in range(len(routes[market]))]
+        for path, route in zip(paths, routes[market], strict=True):
+            if path in model.paths:
+                continue
+            own = tuple(class_links(problem, keys, market, route))
+            links = tuple(link_of(model, each) for each in own)
+            model.paths.add(path)
+            # Pyomo has no public way to add to a parameter that is not mutable.
+            model.path_class_links._data[path], model.path_links._data[path] = own, links
+            model.path_length._data[path] = sum(model.length[link] for link in links)
+            model.path_time[path] = sum(model.link_time[link] for link in links)
+            model.path_flow[path] = 0.0
+            for link in own:
+                joining[link].append(model.path_flow[path])
+        flows = [model.path_flow[path] for path in paths]
+        model.path_balance[key] = sum(flows) == trips_in(model, key)
+    for link, flows in joining.items():
+        class_flow, carried = model.class_balance[link].expr.args
+        model.class_balance[link] = class_flow == sum([carried, *flows])

@@ -16,6 +16,7 @@ from pigou.models.network.demand import (
     cross_benefit,
     forgone_benefit,
 )
+from pigou.models.network.fisk import total_choice_cost
 from pigou.models.network.integrals import integral, substituted
 from pigou.models.network.keys import (
     Keys,
@@ -43,12 +44,14 @@ def add_potential(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         forgone_benefit: demand.elastic.any(),
         cross_benefit: crossed and demand.is_integrable,
         diagonalisation.frozen_cross_benefit: not demand.is_integrable,
+        total_choice_cost: problem.has_logit_routes,
         total_toll_time: not problem.is_additive,
         diagonalisation.damped_attribute_tolls: problem.toll_depends_on_flow,
     }
+    author = "Fisk" if problem.has_logit_routes else "Beckmann"
     model.potential = pyo.Objective(
         expr=sum(derive(model, rule, SOURCES, term=True) for rule, has in terms.items() if has),
-        doc="Beckmann's potential. Its minimum is the equilibrium.",
+        doc=f"{author}'s potential. Its minimum is the equilibrium.",
     )
 
 

@@ -6,6 +6,7 @@ from pigou.data.arrays import Mask
 from pigou.data.network.emissions import PRESETS, EmissionRate, SpeedBands, SpeedCurve
 from pigou.data.network.problem import VehicleClass
 from pigou.data.network.roads import Network
+from pigou.readers.network.logit.routes import read_route_choice
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.schema import ClassSection, Distribution, Emissions
 
@@ -28,6 +29,7 @@ def read_class(
         pce=section.pce,
         time_per_money=time_per_money,
         distributed=distributed,
+        route_choice=read_route_choice(reading, network, section),
         banned=closed
         | reading.chosen(section.banned_links, network.link_ids, f"{key}.banned_links", "a link"),
         emissions={

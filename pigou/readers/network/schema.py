@@ -134,6 +134,14 @@ class Elasticity(Section):
         return self
 
 
+class RouteChoiceSection(Section):
+    scale: Annotated[float, Field(ge=1e-100, le=1e100, strict=True)]
+    path_size: NonNegative = 0.0
+    max_detour: NonNegative = 0.5
+    max_paths: Annotated[int, Field(gt=0, le=1_000_000_000)] = 10
+    toll_bias: NonNegative = 0.0
+
+
 class Distribution(Section):
     distribution: Literal["uniform", "lognormal", "histogram"]
     of: Literal["value", "inverse"] = "value"
@@ -200,6 +208,7 @@ class ClassSection(Section):
         | None
     ) = None
     elasticity: Elasticity | None = None
+    route_choice: RouteChoiceSection | None = None
     tolls: TableSource = None
     toll_share: NonNegative = 1.0
     uses: Names = Field(default_factory=list)

@@ -42,7 +42,12 @@ def skim(
         every_pair = _every_pair(problem, origins, number, when)
         choice = RouteChoice(every_pair, measures.vehicles, shadow.link if shadow else 0.0)
         least, paths = choice.best_paths()
-        rows.append(np.where(np.isfinite(least), means(paths, choice), np.nan))
+        if logit := problem.classes[number].route_choice:
+            from pigou.routing.logit.listing import logit_paths
+
+            least, paths = logit_paths(every_pair, (number, when), choice.link_cost)
+        figure = least if logit and name == "cost" else means(paths, choice)
+        rows.append(np.where(np.isfinite(least), figure, np.nan))
     matrix = np.concatenate(rows).reshape(len(zones), len(zones))
 
     # Equally cheap paths can differ in time and toll, so prefer the mean over real trips.

@@ -15,11 +15,11 @@ from pigou.routing.choice import RouteChoice
 class Certificate:
     """Four relative measures, none negative, that are all zero at an equilibrium and only there."""
 
-    route_gap: float  # what drivers could save by changing path
+    route_gap: float  # what drivers could save by changing path, or how far they are off logit
     demand_gap: float  # trips made that are not wanted at their cost, or the reverse
     imbalance: float  # flow that is lost, invented, negative, on a banned link or beyond a pole
     edit_gap: float  # edits that are broken, or priced though they do not bind
-    least_cost: Floats  # by market, shadow prices included
+    least_cost: Floats  # by market, shadow prices included; the logsum, where routes go by logit
     # Without paths the measures are only lower bounds: flow can balance at every node and still
     # take one origin's trips to another's destination.
     routed: bool = True
@@ -47,7 +47,14 @@ def certify(
         choice.least_costs(),
         choice.toll_time(replace(flows, trips=trips, paths=paths)),
     )
-    gaps = relative_gaps(choice, trips, least, toll_time, shadow)
+    astray = None
+    if problem.has_logit_routes:
+        from pigou.routing.logit.costs import logsums_and_errors  # it brings in Numba
+
+        if paths is None or not np.diff(paths.first_path).all():
+            return Certificate(np.inf, 0.0, 0.0, 0.0, least, routed=False)
+        least, astray = logsums_and_errors(problem, choice.link_cost, paths, least)
+    gaps = relative_gaps(choice, trips, least, toll_time, shadow, astray)
     imbalance = _imbalance(problem, flows, paths)
     return Certificate(gaps.route, gaps.demand, imbalance, gaps.edit, least, paths is not None)
 

@@ -29,12 +29,16 @@ def relative_gaps(
     least: Floats,
     toll_time: Any,
     shadow: ShadowPrices | None = None,
+    astray: Floats | None = None,
 ) -> Gaps:
     """`least` is each market's least cost, and `toll_time` what it bears besides link costs.
 
     The route gap is relative to the cost that drivers bear, weighted by car equivalents, plus the
     cost of the trips not made, so that it stays meaningful when nearly everyone is priced out.
     The constraints' prices are left out of that, or else huge ones would hide any error.
+
+    Where routes go by logit, `least` is the logsum, and the route gap counts the share `astray` of
+    each market's trips, relative to all trips.
     """
     problem, class_flow = choice.problem, choice.class_flow
     demand, pce = problem.demand, problem.market_pce
@@ -62,9 +66,14 @@ def relative_gaps(
             scale = unmade = 0.0
         scale += shadow.added
         edit = float(ratio(shadow.slackness, scale + unmade, shadow.slackness)) + shadow.violation
+    route = 0.0
+    if astray is not None:
+        route = float(ratio(np.sum(pce * trips * astray), np.sum(pce * demand.potential), 0))
+        borne = total(~problem.logit_classes[:, None, None] * choice.link_cost) + tolls
+        least = ~problem.chooses_by_logit * least
     excess = abs(borne - np.sum(pce * trips * least))
-    route = ratio(excess, scale + unmade, np.inf if excess else 0)
-    return Gaps(float(route), off, edit, scale)
+    route += float(ratio(excess, scale + unmade, np.inf if excess else 0))
+    return Gaps(route, off, edit, scale)
 
 
 def _unwanted(demand: Demand, trips: Floats, cost: Floats) -> Floats:

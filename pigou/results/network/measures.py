@@ -121,10 +121,19 @@ class Measures:
         return revenue
 
     @cached_property
+    def choice_cost(self) -> Floats:
+        """By market, what trips that choose their routes by logit cost besides their links."""
+        if not (self.problem.has_logit_routes and self.flows.paths):
+            return np.zeros(len(self.flows.trips))
+        from pigou.routing.logit.costs import choice_costs  # it brings in Numba
+
+        return self.flows.trips * choice_costs(self.problem, self.flows.paths)
+
+    @cached_property
     def consumer_surplus(self) -> Floats:
         """In money: the benefit of the elastic trips made, less what all trips cost."""
         problem, network = self.problem, self.problem.network
-        benefit = problem.demand.benefit(self.flows.trips)
+        benefit = problem.demand.benefit(self.flows.trips) - self.choice_cost
         time = self.time + network.distance_factor * network.length
         surplus = problem.money_per_time[:, None] * (self.market_total(benefit) - self.total(time))
         if problem.distributions:
@@ -153,5 +162,7 @@ class Measures:
         congestion = np.where(problem.optimised, self.time * weighted.sum(axis=0), integral)
         forgone = self.market_total(problem.demand.forgone_benefit(self.flows.trips))
         weight = problem.class_weight[problem.demand.vehicle_class]
-        outlay = np.sum(weighted * problem.fixed_cost) + weight @ self.choice.toll_time(self.flows)
+        outlay = np.sum(weighted * problem.fixed_cost) + weight @ (
+            self.choice.toll_time(self.flows) + self.choice_cost
+        )
         return float(congestion.sum() + outlay + problem.class_weight @ forgone.sum(axis=1))

@@ -106,7 +106,8 @@ def od_table(measures: Measures, least_cost: Floats) -> pd.DataFrame:
 
     figures = means(measures.paths)
     if measures.flows.paths is not None and not trips.all():
-        figures[trips == 0] = means(measures.choice.best_paths()[1])[trips == 0]
+        idle = (trips == 0) & ~problem.chooses_by_logit
+        figures[idle] = means(measures.choice.best_paths()[1])[idle]
     table = market_columns(problem, np.arange(len(trips)))
     table |= {"demand": problem.demand.potential, "trips": trips}
     figures["cost"] = least_cost
@@ -130,7 +131,14 @@ def paths_table(measures: Measures) -> pd.DataFrame:
         figures |= Frontier(problem, paths).ranges()
     market = paths.market
     made = trips > USED_SHARE * problem.demand.potential
-    used = np.flatnonzero((paths.share > USED_SHARE) & made[market])
+    is_used = (paths.share > USED_SHARE) & made[market]
+    if problem.has_logit_routes:
+        from pigou.routing.logit.sets import path_sizes
+
+        whole = problem.chooses_by_logit[market]
+        figures["path_size"] = np.where(whole, path_sizes(paths, problem.network.length), np.nan)
+        is_used |= whole
+    used = np.flatnonzero(is_used)
     paths = paths.select(used, market[used], len(trips)).on_roads(problem.network)
     ids = problem.network.link_ids[paths.links].tolist()
     routes = [tuple(ids[start:stop]) for start, stop in pairwise(paths.first_link.tolist())]

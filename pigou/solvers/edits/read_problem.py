@@ -57,7 +57,9 @@ def _with_parameters(model: Any, problem: NetworkProblem, keys: Keys) -> Network
     toll = problem.fixed_toll
     if (tolls := made(model, "toll")) is not None:
         toll = _any_sign(tolls, keys.class_links, toll)
-    least = np.where(demand.exponential | demand.logit, 0, -1)
+    least = np.where(
+        demand.exponential | demand.logit | (problem.chooses_by_logit & ~demand.linear), 0, -1
+    )
     potential = read("demand", lambda: dict(enumerate(keys.markets)), demand.potential, least)
     pairs = [(toll, problem.fixed_toll), (potential, demand.potential)]
     if (other_mode := demand.other_mode) and (costs := made(model, "other_cost")) is not None:

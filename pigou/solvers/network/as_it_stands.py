@@ -47,7 +47,7 @@ from pigou.solvers.run import INFEASIBLE, SOLVED, Run, Solver
 CHEAPER = 1e-6
 ONLY_THESE_PATHS = (
     "no flows on the model's paths satisfy its constraints, but it does not hold every path; "
-    "use formulation='link' or 'explicit'"
+    "use formulation='link', or 'explicit' with more paths"
 )
 
 
@@ -219,6 +219,8 @@ def _with_model_flows(work: Workspace) -> NetworkProblem:
 def _can_grow(work: Workspace, edits: Edits) -> bool:
     """New paths would slip past an edit that names the present ones."""
     if not isinstance(work, PathWorkspace) or work.is_complete:
+        return False
+    if work.problem.has_logit_routes:  # whose sets are part of the model
         return False
     names = set(path_components(work.problem))
     terms = list(work.baseline.objective_expression.args)

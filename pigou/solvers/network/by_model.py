@@ -33,6 +33,12 @@ ROUNDING_NOTED = 1e-6
 
 def new_model(problem: NetworkProblem, formulation: str, run: Run) -> Any:
     form = run.options.get("demand_form", "variable")
+    if problem.has_logit_routes and run.options.get("paths") is None:
+        from pigou.solvers.network.logit.workspace import LogitWorkspace  # it brings in Numba
+
+        work: Workspace = LogitWorkspace(problem, form, _solve_for_paths)
+        work.load_flows(Flows(np.zeros(problem.shape), problem.demand.potential))
+        return work.model
     if formulation == "explicit":
         return ExplicitWorkspace(problem, form, run.options.get("paths")).model
     work = (
@@ -136,10 +142,10 @@ def _prepare(
         problem.times_interact or not work.is_complete
     )
     large = len(problem.demand) > COLD_START_MARKETS or (unpriced and not work.is_complete)
-    if (
-        isinstance(work, PathWorkspace)
-        and (poles or large)
-        and (flows is None or flows.paths is None or priced)
+    # The engine settles the sets of logit classes, so that every solver has the same.
+    if isinstance(work, PathWorkspace) and (
+        problem.has_logit_routes
+        or ((poles or large) and (flows is None or flows.paths is None or priced))
     ):
         from pigou.solvers.network.by_engine import solve_by_engine
 

@@ -92,7 +92,9 @@ def add_best_paths(work: PathWorkspace, choice: RouteChoice, gap: float) -> int:
     if work.problem.distributions:
         # Every efficient path is the best for somebody.
         better |= work.problem.distributions.markets[offered.market]
-    return work.add_paths(offered, np.flatnonzero(better))
+    return work.add_paths(offered, np.flatnonzero(better)) + work.add_logit_paths(
+        choice, WORTHWHILE * gap
+    )
 
 
 class _Rounds:

@@ -8,6 +8,7 @@ import numpy as np
 from pigou.data.arrays import Floats
 from pigou.data.network.flows import Flows, ShadowPrices
 from pigou.models.components import made
+from pigou.results.network.certificate import certify
 from pigou.routing.choice import RouteChoice
 from pigou.routing.markets import layer_costs
 from pigou.routing.shortest_paths import NegativeCycleError, Router
@@ -41,7 +42,14 @@ def load_balance_duals(
     _load(
         work, "class_balance", keys.class_links.values(), weight[:, None, None] * choice.link_cost
     )
-    if isinstance(work, PathWorkspace):
+    if problem.has_logit_routes:
+        # A path balance prices one more trip, and what the entropy's own slope adds.
+        least = certify(problem, flows, shadow).least_cost
+        spread = [each.route_choice and 1 / each.route_choice.scale for each in problem.classes]
+        of_class = problem.demand.vehicle_class
+        dual = weight[of_class] * (least + np.nan_to_num(np.array(spread, dtype=float))[of_class])
+        _load(work, "path_balance", keys.markets, dual)
+    elif isinstance(work, PathWorkspace):
         paths = work.read_paths(flows.trips)
         cost, main = choice.path_costs(paths), paths.first_path[:-1]
         dearer = (cost[main] - np.minimum.reduceat(cost, main)) * (paths.share[main] < 1e-12)

@@ -23,6 +23,8 @@ MOST_MARKETS, MOST_FOR_HIGHS = 100_000, 1_000
 
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
+    if problem.has_logit_routes:
+        return ("explicit",)
     # Attribute tolls and distributed values of time belong to paths.
     return (
         ("path", "link", "explicit", "conditions") if problem.is_additive else ("path", "explicit")
@@ -41,6 +43,8 @@ def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> li
 
         if needed := needs_back_end(model.pigou):
             return needed
+    if problem.has_logit_routes:
+        return [("paths", "it lists the paths of logit route choice"), *[ipopt] * is_small(problem)]
     if is_small(problem):
         return [("ipopt", "the problem is small"), ("paths", "it needs no back end"), highs]
     paths = "paths", f"there are {markets:,} OD pairs to route on {links:,} class links"
@@ -57,12 +61,14 @@ def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
 
 
 def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Answer:
+    if problem.has_logit_routes and solver.takes == "problem" and solver.name != "paths":
+        raise SolverError(f"{solver.name} would ignore 'route_choice'; use paths or ipopt")
     run.start = warm_start(start, problem)
     if model is None and solver.takes == "problem":
         return by_algorithm(problem, solver, run)
     from pigou.solvers.network.by_model import solve_model
 
-    model = build(problem, "path", run) if model is None else model
+    model = build(problem, formulations(problem)[0], run) if model is None else model
     return solve_model(model.pigou, solver, run, by_algorithm)
 
 

@@ -1,6 +1,6 @@
 """The explicit model, and the paths that the user states for it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 from numbers import Integral, Real
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from pigou.data.arrays import Floats, Mask
-from pigou.data.errors import InputError
+from pigou.data.errors import EditError, InputError
 from pigou.data.network.flows import Flows, PathSet, Route
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.roads import Network
 from pigou.data.tables import as_id
-from pigou.models.network import explicit
+from pigou.models.components import BuiltIn, made
+from pigou.models.network import explicit, fisk
 from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
 from pigou.routing.listing import TooManyPathsError, list_paths
@@ -22,10 +23,70 @@ from pigou.solvers.network.path_workspace import RoutedWorkspace
 
 # Of every path, which is the default, and of those that a rule asks for.
 MOST_BY_DEFAULT, MOST_BY_RULE = 5_000, 500_000
+# Where routes go by logit, so that its logarithm exists.
+LEAST_FLOW = 1e-100
 RULES = "paths={'cheapest': 5} or paths={'detour': 0.2}"
 
 
-class ExplicitWorkspace(RoutedWorkspace):
+class FlowByPath(RoutedWorkspace):
+    """A model with a variable for each path, and Fisk's terms for the logit classes."""
+
+    def path_flows(self, market: int) -> list[Any]:
+        key = self.keys.markets[market]
+        return [self.model.path_flow[*key, number] for number in range(len(self.routes[market]))]
+
+    def read_path_flows(self, paths: PathSet, trips: Floats) -> Floats:
+        return values(each for at in range(len(self.routes)) for each in self.path_flows(at))
+
+    def write_toll_times(self, markets: Iterable[int]) -> None:
+        """And the choice costs, which also follow from a market's whole set."""
+        super().write_toll_times(markets := list(markets))
+        if self.problem.has_logit_routes:
+            m = BuiltIn(self.model)
+            for market in markets:
+                if self.problem.chooses_by_logit[market]:
+                    key, paths = self.keys.markets[market], self.path_flows(market)
+                    m.choice_cost[key] = fisk.choice_cost(m, key, (each.index() for each in paths))
+            self.baseline.accept(["choice_cost"])
+            self._set_path_data()
+
+    def read_parameters(self) -> NetworkProblem:
+        has_choice = made(self.model, "choice_cost") is not None
+        for name in fisk.PATH_DATA if has_choice else ():
+            if made(self.model, name).extract_values_sparse() != self.baseline.parameters[name]:
+                raise EditError(f"'{name}' follows from the paths; rewrite 'choice_cost' instead")
+        former, problem = self.problem, super().read_parameters()
+        if has_choice and problem is not former:
+            self._set_path_data()
+        return problem
+
+    def _set_path_data(self) -> None:
+        from pigou.routing.logit.costs import tolled_links  # they bring in Numba
+        from pigou.routing.logit.sets import path_sizes
+
+        problem, paths, m = self.problem, self.all_paths(), BuiltIn(self.model)
+        keys = [each.index() for at in range(len(self.routes)) for each in self.path_flows(at)]
+        pays = paths.totals(problem, tolled_links(problem)) > 0
+        for name, data in zip(
+            fisk.PATH_DATA, (path_sizes(paths, problem.network.length), 1.0 * pays), strict=True
+        ):
+            getattr(m, name).store_values(dict(zip(keys, data.tolist(), strict=True)))
+        self.baseline.accept(fisk.PATH_DATA)
+
+    def load_paths(self, flows: Flows) -> None:
+        """Flow on a path outside the set is left out."""
+        paths = flows.paths
+        assert paths is not None
+        for market, routes in enumerate(self.routes):
+            own = range(*paths.first_path[market : market + 2])
+            share = {paths.route(path): paths.share[path] for path in own}
+            least = LEAST_FLOW * self.problem.chooses_by_logit[market]
+            for route, variable in zip(routes, self.path_flows(market), strict=True):
+                assign(variable, max(share.get(route, 0.0) * flows.trips[market], least))
+        self.load_boundaries(flows.trips)
+
+
+class ExplicitWorkspace(FlowByPath):
     """Its paths are the user's choice, so it counts as complete."""
 
     def __init__(self, problem: NetworkProblem, form: DemandForm, paths: Any) -> None:
@@ -38,24 +99,6 @@ class ExplicitWorkspace(RoutedWorkspace):
         even = even._replace(share=1 / np.diff(even.first_path)[even.market])
         trips = problem.demand.potential * np.where(problem.demand.elastic, 0.5, 1)
         self.load_flows(Flows(even.class_flow(problem, trips), trips, even))
-
-    def path_flows(self, market: int) -> list[Any]:
-        key = self.keys.markets[market]
-        return [self.model.path_flow[*key, number] for number in range(len(self.routes[market]))]
-
-    def read_path_flows(self, paths: PathSet, trips: Floats) -> Floats:
-        return values(self.model.path_flow.values())
-
-    def load_paths(self, flows: Flows) -> None:
-        """Flow on a path outside the set is left out."""
-        paths = flows.paths
-        assert paths is not None
-        for market, routes in enumerate(self.routes):
-            own = range(*paths.first_path[market : market + 2])
-            share = {paths.route(path): paths.share[path] for path in own}
-            for route, variable in zip(routes, self.path_flows(market), strict=True):
-                assign(variable, share.get(route, 0.0) * flows.trips[market])
-        self.load_boundaries(flows.trips)
 
 
 def stated_paths(problem: NetworkProblem, keys: Keys, paths: Any) -> list[list[Route]]:

@@ -15,6 +15,7 @@ from pigou.models.network.demand import DemandForm
 from pigou.models.network.keys import Keys
 from pigou.models.network.link_based import add_origin_flows
 from pigou.models.network.potential import MARKET_COMPONENTS, add_markets
+from pigou.routing.choice import RouteChoice
 from pigou.routing.listing import TooManyPathsError, list_paths
 from pigou.solvers.backends.deadline import in_time
 from pigou.solvers.backends.values import assign, values
@@ -86,18 +87,26 @@ class PathWorkspace(RoutedWorkspace):
         self, problem: NetworkProblem, form: DemandForm, solve_first: Callable[[Any], None]
     ) -> None:
         keys = Keys(problem)
-        super().__init__(path_based.build(problem, keys), problem, keys)
+        model, path_components = self.formulate(problem, keys)
+        super().__init__(model, problem, keys)
         self.form, self.solve_first, self.routes = form, solve_first, []
         self.model.defer(MARKET_COMPONENTS, self._make_markets)
-        self.model.defer(path_based.path_components(problem), self._make_paths)
+        self.model.defer(path_components, self._make_paths)
         self.every_path: list[list[Route]] | None
         try:
             self.every_path = list_paths(problem, _free_flow_cost(problem), FEW_PATHS)
         except TooManyPathsError:
             self.every_path = None
-        self.is_complete = self.every_path is not None
         # Run once the components that it needs have been made.
         self.pending: Callable[[], None] | None = None
+
+    def formulate(self, problem: NetworkProblem, keys: Keys) -> tuple[Any, tuple[str, ...]]:
+        """The model without its markets and paths, and the components that `write_paths` adds."""
+        return path_based.build(problem, keys), path_based.path_components(problem)
+
+    @property
+    def is_complete(self) -> bool:  # type: ignore[override]
+        return self.every_path is not None
 
     @property
     def has_paths(self) -> bool:
@@ -162,15 +171,15 @@ class PathWorkspace(RoutedWorkspace):
             self.pending()
 
     def _hold(self, flows: Flows, run: Run | None = None) -> None:
-        def add() -> None:
-            self.routes = self._busiest_first(flows)
-            path_based.add_paths(self.model, self.problem, self.keys, self.routes)
-
         self.model.make("markets")
-        self._add(add, run)
+        self._add(partial(self.write_paths, flows), run)
         self.write_toll_times(range(len(self.routes)))
 
-    def _busiest_first(self, flows: Flows) -> list[list[Route]]:
+    def write_paths(self, flows: Flows) -> None:
+        self.routes = self.busiest_first(flows)
+        path_based.add_paths(self.model, self.problem, self.keys, self.routes)
+
+    def busiest_first(self, flows: Flows) -> list[list[Route]]:
         assert flows.paths is not None
         paths = flows.paths.used()
         routes: list[list[Route]] = [[] for _ in flows.trips]
@@ -194,12 +203,18 @@ class PathWorkspace(RoutedWorkspace):
                 self.routes[market[path]].append(route)
                 grown.append(int(market[path]))
         if grown:
-            path_based.add_detours(
-                self.model, self.problem, self.keys, self.routes, dict.fromkeys(grown)
-            )
-            self.baseline.accept(GROWING)
+            self.extend(dict.fromkeys(grown))
             self.write_toll_times(dict.fromkeys(grown))
         return len(grown)
+
+    def extend(self, markets: Iterable[int]) -> None:
+        """Write the paths that these markets' routes have gained."""
+        path_based.add_detours(self.model, self.problem, self.keys, self.routes, markets)
+        self.baseline.accept(GROWING)
+
+    def add_logit_paths(self, choice: RouteChoice, tolerance: float) -> int:
+        """Add the paths that these costs bring within the limits of logit classes."""
+        return 0
 
     def read_path_flows(self, paths: PathSet, trips: Floats) -> Floats:
         main, flow = paths.first_path[:-1], np.zeros(len(paths.share))

@@ -21,6 +21,7 @@ from pigou.solvers.paths.sweeps import Markets, sweep
 from pigou.solvers.run import Run
 
 if TYPE_CHECKING:
+    from pigou.solvers.paths.logit.blocks import LogitBlocks
     from pigou.solvers.paths.multipliers import Multipliers
 
 # Balancing stops when it has cut the excess cost to this share, or has used up its sweeps.
@@ -51,8 +52,14 @@ class Sweeper:
 class Balancer:
     """Changes the trips, and the shares of the paths that it is given, in place."""
 
-    def __init__(self, engine: Engine, trips: Floats, edits: "Multipliers | None") -> None:
-        self.engine, self.trips, self.edits = engine, trips, edits
+    def __init__(
+        self,
+        engine: Engine,
+        trips: Floats,
+        edits: "Multipliers | None",
+        logit: "LogitBlocks | None" = None,
+    ) -> None:
+        self.engine, self.trips, self.edits, self.logit = engine, trips, edits, logit
         self.problem = problem = engine.problem
         self.links = link_records(problem)
         self.move = Move.blank(problem.shape[2])
@@ -192,7 +199,9 @@ class Balancer:
         vehicles = problem.classes[block.vehicle_class]
         fixed = path_totals(paths, self.fixed_cost[block.layer])
         more: tuple[Any, ...] = ()
-        if problem.distributions and vehicles.distributed:
+        if self.logit and vehicles.route_choice:
+            kernel = self.logit.sweep(block, paths)
+        elif problem.distributions and vehicles.distributed:
             from pigou.routing.value_of_time import by_falling_toll
             from pigou.solvers.paths.boundaries import sweep_boundaries
 
@@ -261,4 +270,5 @@ class Balancer:
 def _can_bundle(problem: NetworkProblem, layer: tuple[int, int], markets: slice) -> bool:
     pays_by_attribute = problem.attribute_toll is not None and problem.attribute_toll.pays[layer]
     distributed = problem.classes[layer[0]].distributed
-    return not (pays_by_attribute or distributed or problem.demand.elastic[markets].any())
+    logit = problem.logit_classes[layer[0]]
+    return not (pays_by_attribute or distributed or logit or problem.demand.elastic[markets].any())

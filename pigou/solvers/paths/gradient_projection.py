@@ -29,14 +29,20 @@ def gradient_projection(
         # Flows without paths still tell which paths to start on.
         start = run.start
         paths = [_known(start, block) for block in engine.blocks]
-        if not (edits and start and start.paths):
+        logit = None
+        if problem.has_logit_routes:
+            from pigou.solvers.paths.logit.blocks import LogitBlocks
+
+            logit = LogitBlocks(engine, run, paths, edits is not None)
+            start = logit.begin(gradient_projection)
+        elif not (edits and start and start.paths):
             choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
             _add_paths(engine, choice, paths, least)
         trips = start.trips if start else demand.response(demand.potential, least)
         trips = np.clip(
             trips, demand.exponential * LEAST_SHARE * demand.potential, demand.most_trips
         )
-        balancer = Balancer(engine, trips, edits)
+        balancer = Balancer(engine, trips, edits, logit)
 
         def flows() -> Flows:
             return Flows(choice.class_flow, trips, PathSet.joined(paths))
@@ -48,9 +54,11 @@ def gradient_projection(
                 problem = engine.problem = balancer.problem = edits.problem
             choice = RouteChoice(problem, class_flow, shadow.link if shadow else 0.0)
             _add_paths(engine, choice, paths, least, edits.swing if edits else None)
-            gaps = relative_gaps(
-                choice, trips, least, engine.toll_time(choice, paths, trips), shadow
-            )
+            astray = logit.errors(choice, least) if logit else None
+            toll_time = engine.toll_time(choice, paths, trips)
+            gaps = relative_gaps(choice, trips, least, toll_time, shadow, astray)
+            if logit and logit.grow(choice, gaps.total):
+                continue
             run.record(gaps.total)
             if gaps.total <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):
                 return flows()
@@ -80,6 +88,8 @@ def _add_paths(
     search = engine.searcher(choice, least)
 
     def renew(block: Block, number: int) -> None:
+        if choice.problem.classes[block.vehicle_class].route_choice:
+            return
         own = paths[number]
         kept = own.share > 0
         if swing is not None:

@@ -9,8 +9,9 @@ from scipy import sparse
 from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
-from pigou.data.network.logit.modes import LEAST_ODDS, MOST_ODDS, log_odds
+from pigou.data.network.logit.modes import log_odds
 from pigou.routing.compiled import index, kernel_in_place
+from pigou.routing.logit.split import logit_split
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
 from pigou.solvers.paths.rows import NO_COLUMN, market_column, path_price
 
@@ -18,8 +19,6 @@ from pigou.solvers.paths.rows import NO_COLUMN, market_column, path_price
 LEAST_SHARE = 1e-100
 # A line is no flatter than this share of the mean cost over the potential.
 FLATTEST = 1e-6
-# Newton's method on the log odds of driving ends with a step this short.
-SHORT_STEP, MOST_STEPS = 0.05, 300
 
 
 class Markets(NamedTuple):
@@ -180,18 +179,8 @@ def choose_mode(
     Also what the last trip gains now, and about how many trips are too many or too few at `cost`.
     """
     travellers, scale = markets.potential[market], markets.mode_scale[market]
-    now = share = min(max(markets.trips[market] / travellers, 1e-100), 1 - 7e-16)
-    odds, saving = math.log(now / (1 - now)), markets.mode_cost[market] - cost
-    surplus = saving - odds / scale
-    for _ in range(MOST_STEPS):
-        left = saving - odds / scale - slope * travellers * (share - now)
-        new = odds + left / (slope * travellers * share * (1 - share) + 1 / scale)
-        # On either side of the curve's inflection, Newton's method cannot cycle.
-        crosses = new * odds < 0 and abs(new - odds) > SHORT_STEP
-        new = 0.0 if crosses else min(max(new, LEAST_ODDS), MOST_ODDS)
-        step, odds, share = new - odds, new, 1 / (1 + math.exp(-new))
-        if abs(step) <= SHORT_STEP and not crosses:
-            break
+    now, saving = markets.trips[market] / travellers, markets.mode_cost[market] - cost
+    share, surplus = logit_split(now, scale, saving, slope * travellers)
     # As in the certificate, a flat curve is judged by the cost.
     off = abs(share - now) * (1 + scale * slope * travellers * share * (1 - share))
     off = min(off, abs(surplus) / max(abs(cost), 1e-300))

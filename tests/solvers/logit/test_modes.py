@@ -17,7 +17,7 @@ from tests.problems import (
     seeds,
     solved,
 )
-from tests.solvers.logit.roads import TRANSIT, TRIPS, motorway, transit
+from tests.solvers.logit.roads import TOLLED, TRANSIT, TRIPS, motorway, transit
 
 BY_CAR, TIME = 3105.047551, 63270.02323
 
@@ -57,8 +57,7 @@ def test_the_other_solvers_come_close(solver):
 
 
 def test_welfare_is_the_logsum_and_a_pair_without_a_cost_drives():
-    tolled = {"pricing": {"scheme": "fixed", "tolls": [{"link_id": 2, "toll": 3}]}}
-    result = solved(motorway(tolled, elasticity=transit(cost=TRANSIT[:3])), "paths")
+    result = solved(motorway(TOLLED, elasticity=transit(cost=TRANSIT[:3])), "paths")
     od = result.od
     utility = -0.1 * od[["cost", "other_cost"]].fillna(np.inf).to_numpy()
     assert od["trips"].tolist() == pytest.approx(od["demand"] * expit(utility @ [1, -1]))

@@ -1,0 +1,1 @@
+"""The path sets of logit route choice, and what their paths cost."""

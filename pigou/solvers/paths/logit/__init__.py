@@ -1,0 +1,1 @@
+"""Logit choice in the path engine."""

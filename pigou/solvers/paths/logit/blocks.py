@@ -1,0 +1,143 @@
+"""The blocks whose drivers choose by logit: their sets of paths, their gap and their sweeps."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pigou.data.arrays import Floats, ratio, sums
+from pigou.data.network.flows import Flows, PathSet
+from pigou.data.network.logit.routes import LogitRoutes
+from pigou.data.network.problem import NetworkProblem
+from pigou.routing.choice import RouteChoice
+from pigou.routing.logit.costs import constants, logit_layers
+from pigou.routing.logit.listing import Lister
+from pigou.routing.logit.sets import positions, totals
+from pigou.solvers.paths.engine import AIM, Block, Engine
+from pigou.solvers.paths.logit.sweeps import Choice, sweep_logit
+from pigou.solvers.run import Run
+
+# Of the deterministic equilibrium at whose costs the paths are first listed.
+LISTING_GAP = 1e-4
+# Sets grow only this near to equilibrium, so that they owe little to the way there.
+GROWING_GAP = 1e-3
+# So many times a full set trades its dearest path for the cheapest. That could go on for ever.
+SWAPS = 6
+# The prices of edits may never settle on the paths in hand.
+MOST_WAITS = 5
+# A path must save this share of the target gap to count as cheaper.
+WORTHWHILE = 0.1
+
+
+class LogitBlocks:
+    """Keeps the logit blocks' part of `paths`, which has a set for each of the engine's blocks."""
+
+    def __init__(self, engine: Engine, run: Run, paths: list[PathSet], edited: bool) -> None:
+        self.engine, self.run, self.paths, self.edited = engine, run, paths, edited
+        self.problem = problem = engine.problem
+        self.closed = bool(problem.held_paths and problem.held_paths.closed)
+        self.routes: dict[Block, LogitRoutes] = {
+            block: routes
+            for block in engine.blocks
+            if (routes := problem.classes[block.vehicle_class].route_choice)
+        }
+        self.constants: dict[Block, Floats] = {}
+        self.random, self.waits = np.random.default_rng(0), 0
+        self.swaps = 0 if problem.held_paths else SWAPS
+
+    def begin(self, equilibrium: Callable[[NetworkProblem, Run], Flows]) -> Flows:
+        """Make the first sets. Returns the flows to start from, whose shares they are given."""
+        problem, start, held = self.problem, self.run.start, self.problem.held_paths
+        known = PathSet.empty(len(problem.demand))
+        if held:
+            known = PathSet(*held[:3], np.zeros(len(held.first_link) - 1))
+        is_held = np.diff(known.first_path)[problem.chooses_by_logit].all()
+        costs = []
+        if not (is_held and start and start.paths):
+            usual = equilibrium(problem.deterministic, self.run.inner("first paths", LISTING_GAP))
+            start = start if start and start.paths else usual
+            if not is_held:
+                costs = [problem.link_cost(each * usual.class_flow) for each in (1, 0)]
+        assert start.paths is not None
+        self.paths[:] = [
+            (known if block in self.routes else start.paths).part(block.markets)
+            for block in self.engine.blocks
+        ]
+        for cost in costs:
+            self._extend(cost)
+
+        def share_out(block: Block, own: PathSet) -> PathSet:
+            if block not in self.routes:
+                return own._replace(share=own.share.copy())
+            self.constants[block] = constants(problem, block.layer, own)
+            return _with_shares(own, start.paths.part(block.markets))
+
+        self.paths[:] = self.engine.each(share_out, self.paths)
+        return start
+
+    def errors(self, choice: RouteChoice, cost: Floats) -> Floats:
+        """By market, the distance from the logit shares. Fills in `cost` with the logsums."""
+        error = np.zeros(len(cost))
+
+        def measure(block: Block, own: PathSet) -> None:
+            if routes := self.routes.get(block):
+                path_cost = totals(own, choice.link_cost[block.layer]) + self.constants[block]
+                found = routes.distance(own.first_path, path_cost, own.share)
+                cost[block.markets], error[block.markets] = found
+
+        self.engine.each(measure, self.paths)
+        return error
+
+    def grow(self, choice: RouteChoice, gap: float) -> bool:
+        """Add the paths that these costs call for, if it is time to. Returns whether it did."""
+        run, self.waits = self.run, self.waits + 1
+        due = gap <= GROWING_GAP or (self.edited and self.waits > MOST_WAITS)
+        if self.closed or run.limit_reached or not (gap <= AIM * run.gap or (due and self.waits)):
+            return False
+        self.waits, self.swaps, before = -1, self.swaps - 1, list(self.paths)
+        self._extend(choice.link_cost, swap=self.swaps >= 0)
+
+        def renew(block: Block, own: PathSet, former: PathSet) -> bool:
+            if own is not former:
+                self.constants[block] = constants(self.problem, block.layer, own)
+            return own is not former
+
+        grown = any(self.engine.each(renew, self.paths, before))
+        self.waits += not grown
+        return grown
+
+    def sweep(self, block: Block, paths: PathSet) -> Callable[..., None]:
+        """A function like `sweeps.sweep`."""
+        room = np.empty((2, np.diff(paths.first_path).max()))
+        choice = Choice(self.routes[block].scale, self.constants[block], *room)
+
+        def sweep(*given: Any) -> None:
+            # Neighbours in the table share their errors, so a random order settles sooner.
+            chosen = self.random.permutation(given[6])
+            sweep_logit(*given[:6], chosen, *given[7:], choice)
+
+        return sweep
+
+    def _extend(self, link_cost: Floats, swap: bool = False) -> None:
+        problem, tolerance = self.problem, WORTHWHILE * min(self.run.gap, 1e-8)
+        listers = {
+            each.at: Lister(problem, each.at, link_cost, tolerance)
+            for each in logit_layers(problem)
+        }
+
+        def extend(block: Block, number: int) -> None:
+            if block in self.routes:
+                self.paths[number] = listers[block.layer].extended(
+                    block.markets, self.paths[number], swap
+                )
+
+        self.engine.each(extend, range(len(self.paths)))
+
+
+def _with_shares(paths: PathSet, start: PathSet) -> PathSet:
+    """Those of the same paths in `start`. A market that has none of them takes its first."""
+    share = np.append(start.share, 0)[positions(paths, start)]
+    total = sums(paths.market, share, len(paths.first_path) - 1)
+    share = ratio(share, total[paths.market], 0)
+    share[paths.first_path[:-1][total == 0]] = 1
+    return paths._replace(share=share)
