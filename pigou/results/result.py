@@ -77,6 +77,7 @@ class Result:
     targets: pd.DataFrame
     credits: pd.DataFrame
     missed_links: pd.DataFrame
+    gain_by_links: pd.DataFrame
     counts: pd.DataFrame
     count_fit: pd.DataFrame
     gains: pd.DataFrame

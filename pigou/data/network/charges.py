@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,9 @@ class Charges:
     upper: Floats
     objective: str
     emission_prices: dict[str, float]  # money per gram
-    starts: int
+    starts: int | None  # or as many as the network's size allows
+    max_links: int | None = None  # how many of the sites may have a charge
+    optimality_gap: float | None = None  # to be proven
 
     def __len__(self) -> int:
         return len(self.names)
@@ -30,6 +32,12 @@ class Charges:
     def levy(self) -> sparse.csr_array:
         """The toll per unit of each charge, with a column for each (class, period, link)."""
         return sparse.csr_array(sparse.kron(self.multiple[None], self.booths))
+
+    @property
+    def sites(self) -> Ints:
+        """Numbers the links or cordons. One has a charge for each period."""
+        number: dict[Any, int] = {}
+        return np.array([number.setdefault(name, len(number)) for name in self.names])
 
     def keys(self, by_period: bool) -> list[Any]:
         return list(zip(self.names, self.periods, strict=True)) if by_period else self.names

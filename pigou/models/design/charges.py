@@ -38,6 +38,39 @@ def add_charges(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         return sum(times * m.charge[name] for name, times in paid[index(*link)])
 
 
+def add_reach(model: Any) -> None:
+    model.reach = pyo.Param(
+        mutable=True, initialize=0.0, doc="Stands in for a bound on money where a choice needs one."
+    )
+    offer(model, "reach")
+
+
+def add_booths(model: Any, site: dict[Any, Any]) -> None:
+    """A charge's bounds hold where its site has a booth. Elsewhere it is zero."""
+    model.booth = pyo.Var(
+        list(dict.fromkeys(site.values())),
+        within=pyo.Binary,
+        initialize=0,
+        doc="Whether a charge is levied.",
+    )
+
+    @model.Constraint(model.charges)
+    def at_least(m: Any, *key: Any) -> Any:
+        """Charge >= its least x booth."""
+        return m.charge[key] >= m.charge[key].lb * m.booth[site[index(*key)]]
+
+    @model.Constraint(model.charges)
+    def at_most(m: Any, *key: Any) -> Any:
+        """Charge <= its most x booth."""
+        least, most = m.charge[key].bounds
+        booth = m.booth[site[index(*key)]]
+        return m.charge[key] <= (least + m.reach if most is None else most) * booth
+
+    for charge in model.charge.values():
+        charge.setlb(0)
+        charge.set_value(0)
+
+
 def add_node_costs(
     model: Any, problem: NetworkProblem, keys: Keys, origins: Sequence[Origin]
 ) -> None:

@@ -40,14 +40,16 @@ def add_equilibrium(model: Any, problem: NetworkProblem, keys: Keys, form: Deman
     add_demand(model, problem, keys, form)
     add_origin_flows(model, problem, keys)
     add_node_costs(model, problem, keys, list(origins(problem, keys)))
+    add_link_tolls(model)
+    add_route_choice(model)
+    add_trip_choice(model)
 
+
+def add_link_tolls(model: Any) -> None:
     @model.Expression(every_class_link(model))
     def link_toll(m: Any, *link: Any) -> Any:
         """All that a vehicle pays on the link, in money. Rewrite it, and the rest follows."""
         return m.toll[link]
-
-    add_route_choice(model)
-    add_trip_choice(model)
 
 
 def add_route_choice(model: Any) -> None:

@@ -10,7 +10,15 @@ from pigou.data.arrays import Floats
 from pigou.data.network.flows import USED_SHARE
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import BuiltIn, Model, derive, offer
-from pigou.models.design.charges import add_charges, add_node_costs, cost_to, index, rise
+from pigou.models.design.charges import (
+    add_booths,
+    add_charges,
+    add_node_costs,
+    add_reach,
+    cost_to,
+    index,
+    rise,
+)
 from pigou.models.design.optimum import add_sources, total
 from pigou.models.network import quantities
 from pigou.models.network.keys import Keys, by_key, classes_on, every_class_link
@@ -29,14 +37,12 @@ def build(problem: NetworkProblem, keys: Keys, origins: list[Origin]) -> Any:
         doc="Each origin, with a link that its trips could use.",
     )
     add_node_costs(model, problem, keys, origins)
-    model.reach = pyo.Param(
-        mutable=True, initialize=0.0, doc="Stands in for a bound on money where a choice needs one."
-    )
+    add_reach(model)
     model.revenue = pyo.Expression(doc="What the charges raise at the optimum.")
     derive(model, quantities.total_travel_time, quantities.SOURCES)
     quantities.add_emissions(model, problem)
     AIMS[problem.scheme](model)
-    offer(model, "origin_links", "reach")
+    offer(model, "origin_links")
     return model
 
 
@@ -221,27 +227,13 @@ def add_highest_toll(model: Any) -> None:
     model.lowest_highest = pyo.Objective(expr=model.highest, doc="The highest charge.")
 
 
-def add_booths(model: Any) -> None:
-    """A charge's bounds hold where there is a booth. Elsewhere it is zero."""
-    model.booth = pyo.Var(
-        model.charges, within=pyo.Binary, initialize=0, doc="Whether the charge is levied."
-    )
-
-    @model.Constraint(model.charges)
-    def at_least(m: Any, *key: Any) -> Any:
-        """Charge >= its least x booth."""
-        return m.charge[key] >= m.charge[key].lb * m.booth[key]
-
-    @model.Constraint(model.charges)
-    def at_most(m: Any, *key: Any) -> Any:
-        """Charge <= its most x booth."""
-        least, most = m.charge[key].bounds
-        return m.charge[key] <= (least + m.reach if most is None else most) * m.booth[key]
-
-    for charge in model.charge.values():
-        charge.setlb(0)
-        charge.set_value(0)
+def add_fewest_booths(model: Any) -> None:
+    add_booths(model, {key: key for key in model.charges})
     model.fewest_booths = pyo.Objective(expr=sum(model.booth.values()), doc="The number of booths.")
 
 
-AIMS = {"min_revenue": add_least_revenue, "min_max": add_highest_toll, "min_booths": add_booths}
+AIMS = {
+    "min_revenue": add_least_revenue,
+    "min_max": add_highest_toll,
+    "min_booths": add_fewest_booths,
+}

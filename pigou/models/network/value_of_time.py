@@ -49,9 +49,9 @@ def toll_time(
         for place, part in enumerate(bins):
             if (*key, number, place) not in model.boundary_bins:
                 model.boundary_bins.add((*key, number, place))
-            its_share, its_weights = _within(part, model.boundary[*key, number, place])
-            share += float(part["share"]) * its_share
-            weights += float(part["share"]) * its_weights
+            reach = model.boundary[*key, number, place]
+            share += float(part["share"]) * within(part, reach, 0)
+            weights += float(part["share"]) * within(part, reach, 1)
         dearer = [
             flow for flow, paid in zip(flows, tolls, strict=True) if paid > (toll + lower) / 2
         ]
@@ -64,16 +64,10 @@ def place_boundaries(
     model: Any, key: Any, bins: np.ndarray, shares: Any, tolls: list[float]
 ) -> None:
     """Give the boundaries the values that go with these path shares."""
-    levels, ahead = _levels(tolls), np.cumsum(bins["share"]) - bins["share"]
-    for number, (toll, lower) in enumerate(pairwise(levels), start=1):
+    for number, (toll, lower) in enumerate(pairwise(_levels(tolls)), start=1):
         share = float(np.sum(shares, where=np.array(tolls) > (toll + lower) / 2))
         for place, part in enumerate(bins):
-            reach = (share - ahead[place]) / part["share"]
-            if part["form"] == LOG_NORMAL:
-                low, high = _scores(part)
-                score = (log(quantile(bins, share)) - part["centre"]) / part["sigma"]
-                reach = (score - low) / (high - low)
-            model.boundary[*key, number, place].value = float(np.clip(reach, 0, 1))
+            model.boundary[*key, number, place].value = reach_of(part, quantile(bins, share))
 
 
 def _levels(tolls: list[float]) -> list[float]:
@@ -84,27 +78,56 @@ def _levels(tolls: list[float]) -> list[float]:
     return levels
 
 
-def _within(part: Any, reach: Any) -> tuple[Any, Any]:
-    """The share of a bin's drivers before a boundary, and the integral of their weights."""
+def weight_at(part: Any, reach: Any) -> Any:
+    """The weight of the driver who is so far into a bin."""
     low, high = float(part["low"]), float(part["high"])
     if part["form"] == EVEN_WEIGHT:
-        return reach, low * reach + (high - low) / 2 * reach**2
+        return low + (high - low) * reach
     if part["form"] != LOG_NORMAL:
-        return reach, -low * high / (high - low) * pyo.log(1 - (high - low) / high * reach)
+        return low / (1 - (high - low) / high * reach)
+    first, last = _scores(part)
+    return pyo.exp(float(part["centre"]) + float(part["sigma"]) * (first + (last - first) * reach))
+
+
+def reach_of(part: Any, weight: float) -> float:
+    """The inverse of `weight_at`, between 0 and 1."""
+    scale: Any = {EVEN_WEIGHT: float, LOG_NORMAL: log}.get(part["form"], lambda each: 1 / each)
+    first, last = (scale(weight_at(part, end)) for end in (0.0, 1.0))
+    return float(np.clip((scale(weight) - first) / (last - first), 0, 1))
+
+
+def within(part: Any, reach: Any, power: int) -> Any:
+    """Over a bin's drivers before a boundary, the integral of weight to the power 0, 1 or -1."""
+    low, high = float(part["low"]), float(part["high"])
+    if part["form"] != LOG_NORMAL:
+        if not power:
+            return reach
+        # Either the weight or its inverse runs evenly from `first` to `last`.
+        even = 1 if part["form"] == EVEN_WEIGHT else -1
+        first, last = low**even, high**even
+        if power == even:
+            return first * reach + (last - first) / 2 * reach**2
+        return pyo.log(1 + (last - first) / first * reach) / (last - first)
 
     # Pyomo has no error function, so integrate the density by Gauss-Legendre quadrature.
-    centre, sigma, (first, last) = float(part["centre"]), float(part["sigma"]), _scores(part)
+    centre, shift, (first, last) = (
+        float(part["centre"]),
+        power * float(part["sigma"]),
+        _scores(part),
+    )
     nodes, widths = np.polynomial.legendre.leggauss(8 + 2 * round(last - first))
     span = (last - first) * reach
-    scale = span / (2 * sqrt(2 * pi) * float(ndtr(last) - ndtr(first)))
-
-    def area(shift: float) -> Any:
-        return scale * sum(
+    scale = exp(power * centre + shift**2 / 2) / (
+        2 * sqrt(2 * pi) * float(ndtr(last) - ndtr(first))
+    )
+    return (
+        scale
+        * span
+        * sum(
             width * pyo.exp(-((first - shift + (1 + node) / 2 * span) ** 2) / 2)
             for node, width in zip(nodes.tolist(), widths.tolist(), strict=True)
         )
-
-    return area(0), exp(centre + sigma**2 / 2) * area(sigma)
+    )
 
 
 def _scores(part: Any) -> tuple[float, float]:

@@ -27,6 +27,9 @@ def read_charges(reading: Reading, network: Network, scope: Mask) -> Charges:
     emitted = {pollutant for each in classes for pollutant in each.emissions}
     for pollutant in set(pricing.emission_prices) - emitted:
         reading.fault("pricing.emission_prices", f"no class has emissions of '{pollutant}'")
+    max_links = pricing.max_links if pricing.scheme == "second_best" else None
+    if max_links and pricing.common_charge:
+        reading.fault("pricing.max_links", "cannot go with 'common_charge', which tolls every link")
     return Charges(
         names=names * len(periods),
         periods=[(reading.periods or ["all"])[period] for period in periods for _ in names],
@@ -37,6 +40,8 @@ def read_charges(reading: Reading, network: Network, scope: Mask) -> Charges:
         objective=pricing.objective,
         emission_prices=pricing.emission_prices if pricing.scheme == "second_best" else {},
         starts=pricing.starts,
+        max_links=max_links,
+        optimality_gap=pricing.optimality_gap,
     )
 
 

@@ -101,7 +101,7 @@ def read_problem(scenario: Scenario) -> NetworkProblem:
 def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -> None:
     scheme = reading.settings.pricing.scheme
     for each in classes if scheme not in ("none", "fixed") else ():
-        if each.distributed and scheme not in RATIONING:
+        if each.distributed and scheme not in (*RATIONING, "second_best"):
             reading.fault(
                 "pricing.scheme",
                 f"'{scheme}' needs a single value of time, but class '{each.name}' has a "

@@ -249,6 +249,7 @@ class Facility(Section):
 
 FACILITY_KEYS = ("facilities", "area")
 DESIGN_KEYS = ("cordon", "common_charge", "toll_unit", "min_toll", "max_toll", "bounds")
+SEARCH_KEYS = ("objective", "emission_prices", "starts", "max_links")
 FIRST_BEST = ("min_revenue", "min_max", "min_booths")
 TARGET_KEYS = ("min_speed", "max_flow", "max_saturation", "targets")
 RATIONING = ("target", "credits")
@@ -260,8 +261,8 @@ SCHEME_KEYS = {
     "attribute": ("attribute", "function", "final_slope", "label_limit", "tie_tolerance"),
     "target": (*DESIGN_KEYS, *TARGET_KEYS, *FACILITY_KEYS),
     "credits": ("tolls", "per_km", "cordon", "credits", "allocation", *FACILITY_KEYS),
-    **dict.fromkeys(FIRST_BEST, DESIGN_KEYS),
-    "second_best": (*DESIGN_KEYS, "objective", "emission_prices", "starts"),
+    **dict.fromkeys(FIRST_BEST, (*DESIGN_KEYS, "optimality_gap")),
+    "second_best": (*DESIGN_KEYS, *SEARCH_KEYS, "optimality_gap"),
 }
 
 
@@ -309,7 +310,9 @@ class PricingSection(Section):
     ] = "equal"
     objective: Literal["welfare", "revenue"] = "welfare"
     emission_prices: dict[Name, NonNegative] = Field(default_factory=dict)
-    starts: Annotated[int, Field(gt=0, le=10_000)] = 6
+    starts: Annotated[int, Field(gt=0, le=10_000)] | None = None
+    max_links: Annotated[int, Field(gt=0, le=10_000)] | None = None
+    optimality_gap: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     @model_validator(mode="after")
     def _something_to_charge(self) -> Self:

@@ -27,7 +27,7 @@ class Design:
 
     answer: Answer
     untolled: Flows
-    optimum: Flows
+    optimum: Measures
     figures: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     emission_prices: dict[str, float] = field(default_factory=dict)
@@ -39,9 +39,7 @@ class DesignResult(NetworkResult):
     def __init__(self, design: Design, record: Record) -> None:
         super().__init__(design.answer, record)
         problem = self.problem
-        untolled, optimum = (
-            Measures(problem.undesigned, each) for each in (design.untolled, design.optimum)
-        )
+        untolled, optimum = Measures(problem.undesigned, design.untolled), design.optimum
         self._others = untolled, optimum
         base, best, own = (
             each.welfare(design.emission_prices) for each in (untolled, optimum, self._measures)
@@ -55,7 +53,7 @@ class DesignResult(NetworkResult):
             "gain_share": float(ratio(own - base, possible)),
             **after,
         }
-        self._keep(design.tables)
+        self._keep({name: _with_share(each, possible) for name, each in design.tables.items()})
         self.table_names += (*design.tables, "missed_links")
 
     @cached_property
@@ -78,3 +76,9 @@ class DesignResult(NetworkResult):
         links = links.assign(difference=links["flow"] - links["optimal_flow"])
         missed = links[np.abs(links["difference"]) > MISSED * links["optimal_flow"].mean()]
         return missed.sort_values("difference", key=abs, ascending=False, ignore_index=True)
+
+
+def _with_share(table: pd.DataFrame, possible: float) -> pd.DataFrame:
+    if "welfare_gain" not in table:
+        return table
+    return table.assign(gain_share=table["welfare_gain"] / (possible or np.nan))

@@ -72,6 +72,7 @@ def expected_tables(problem: Any) -> list[str]:
             "counts": problem.counts is not None,
             "count_fit": problem.counts is not None,
             "charges": problem.charges is not None,
+            "gain_by_links": problem.charges is not None and problem.charges.max_links,
             "missed_links": problem.task not in ("equilibrium", "rationing"),
             "targets": problem.scheme == "target",
             "credits": problem.scheme == "credits",

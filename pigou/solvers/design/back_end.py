@@ -36,6 +36,16 @@ def check_clock(run: Run, rows: float = 0) -> None:
         raise OutOfTimeError(reason)
 
 
+def note_bound(run: Run, what: str, value: float, remedy: str = "; set 'max_toll'") -> None:
+    run.note(f"warning: {what}, which ends at a bound of ours, {value:.3g}{remedy}")
+
+
+def note_reach(model: Any, big_m: BigM, run: Run) -> None:
+    if big_m:
+        reach = model.pigou.baseline.components["reach"].value
+        run.note(f"the design is the best of those with tolls up to a bound of ours, {reach:.3g}")
+
+
 def search_run(run: Run, seconds: float = inf) -> Run:
     limit = min(seconds, SEARCH_SHARE * run.seconds_left)
     return run.inner(run.solver, run.gap, options=run.options, time_limit=limit)

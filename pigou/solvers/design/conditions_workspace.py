@@ -25,10 +25,6 @@ from pigou.solvers.edits.read_problem import read_problem
 from pigou.solvers.network.link_workspace import LinkWorkspace
 from pigou.solvers.network.workspace import NEEDED
 
-# The variables that drivers decide. All others belong to the upper level.
-FLOWS = ("link_flow", "class_flow", "origin_flow", "trips", "excess_demand")
-COSTS = ("node_cost", "excess_cost", "shortfall")
-
 
 def money_cost(problem: NetworkProblem, class_flow: Floats) -> Floats:
     """Each class's cost on each link. A class that ignores tolls counts its time as money."""
@@ -38,6 +34,9 @@ def money_cost(problem: NetworkProblem, class_flow: Floats) -> Floats:
 
 class ConditionsWorkspace(LinkWorkspace):
     REWRITABLE = (*LinkWorkspace.REWRITABLE, "link_toll")
+    # The variables that drivers decide. All others belong to the upper level.
+    FLOWS: tuple[str, ...] = ("link_flow", "class_flow", "origin_flow", "trips", "excess_demand")
+    COSTS: tuple[str, ...] = ("node_cost", "excess_cost", "shortfall")
 
     def formulate(self, problem: NetworkProblem, keys: Keys, form: DemandForm) -> Any:
         return conditions.build(problem, keys, form)
@@ -78,6 +77,11 @@ class ConditionsWorkspace(LinkWorkspace):
     def own_tolls(self) -> list[Any]:
         return self.baseline.rewritten("link_toll")
 
+    @property
+    def choices(self) -> list[Any]:
+        """The built-in whole variables. Ipopt holds them where a start puts them."""
+        return []
+
     def decisions(self, edits: Edits) -> list[Any]:
         """The user's own variables in the times, tolls and demand curves."""
         used = ComponentSet(each for source in edits.rewritten for each in variables_in(source))
@@ -109,13 +113,13 @@ class ConditionsWorkspace(LinkWorkspace):
             raise EditError(f"'{name}' is {toll[at]:g}; a subsidy must leave the link a cost")
         return problem
 
-    def subsidy_limits(self, problem: NetworkProblem) -> list[Any]:
+    def least_tolls(self, problem: NetworkProblem) -> list[tuple[Any, float]]:
         """No search for cheapest paths can check a subsidy that is above a link's cost."""
         untolled = replace(problem, fixed_toll=np.zeros(problem.shape))
         free = money_cost(untolled, np.zeros(problem.shape))
         least = dict(zip(self.keys.class_links.values(), (-0.999 * free).flat, strict=True))
         return [
-            each >= float(least[each.index()]) for each in self.own_tolls if not each.is_fixed()
+            (each, float(least[each.index()])) for each in self.own_tolls if not each.is_fixed()
         ]
 
     def load_equilibrium(self, problem: NetworkProblem, flows: Flows) -> None:
@@ -142,7 +146,7 @@ class ConditionsWorkspace(LinkWorkspace):
     ) -> tuple[Outturn, Floats]:
         """The edits, the objective and the link tolls at an equilibrium. No value changes."""
         own, saved = self.baseline.components, snapshot(self.model)
-        names = [name for name in (*FLOWS, *COSTS) if own[name].ctype is pyo.Var]
+        names = [name for name in (*self.FLOWS, *self.COSTS) if own[name].ctype is pyo.Var]
         fixed = [
             each
             for each in edits.restricted
@@ -158,9 +162,9 @@ class ConditionsWorkspace(LinkWorkspace):
             restore(saved)
             for each in fixed:
                 each.fix()
-        cost, trips = found["node_cost"].max(initial=0), flows.trips.mean()
+        cost, trips = found[self.COSTS[0]].max(initial=0), flows.trips.mean()
         actual = [
-            Actual(own[name].values(), numbers, cost if name in COSTS else trips)
+            Actual(own[name].values(), numbers, cost if name in self.COSTS else trips)
             for name, numbers in found.items()
         ]
         return Outturn(edits, actual), tolls

@@ -1,20 +1,24 @@
 """Chooses among the link tolls that bring about the system optimum."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 import numpy as np
 
+from pigou.data.arrays import Floats
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
+from pigou.results.optimality import optimality
 from pigou.results.result import EQUILIBRIUM, OPTIMALITY, Record
 from pigou.solvers.backends.values import amended, snapshot
-from pigou.solvers.design.back_end import call_back_end, search_run, solve_beyond_reach
+from pigou.solvers.design.back_end import call_back_end, note_reach, search_run, solve_beyond_reach
 from pigou.solvers.design.first_best_workspace import FirstBestWorkspace
 from pigou.solvers.design.proofs import conflicts
 from pigou.solvers.design.references import MISSES, References
+from pigou.solvers.design.tightening import unproven
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.network.link_workspace import origin_links, refuse_if_large
 from pigou.solvers.network.start import warm_start
@@ -49,9 +53,19 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     references = _references(problem, run) if model is None else model.pigou.references
     nothing = np.zeros(len(problem.charges))
 
-    def untolled(stopped: str, **figures: Any) -> Design:
+    def result(amounts: Floats, answer: Answer, bound: float, maximise: bool = False) -> Design:
+        objective = np.nan if answer.objective is None else answer.objective
+        own = optimality(objective, bound, 0.0, maximise=maximise)
+        if answer.flows and np.isnan(objective):
+            own["objective_bound"] = bound
+        figures = references.with_welfare_gap(answer, own)
+        if answer.flows and not answer.stopped:
+            answer = replace(answer, stopped=unproven(problem, figures["optimality_gap"]))
+        return references.charged_result(amounts, answer, run, **figures)
+
+    def untolled(stopped: str, bound: float = np.nan) -> Design:
         answer = Answer(problem.charging(nothing), references.untolled, stopped=stopped)
-        return references.charged_result(nothing, answer, run, **figures)
+        return result(nothing, answer, bound)
 
     try:
         if model is None:
@@ -62,7 +76,7 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
             model.pigou.references.insist(origin_links(problem) / 2, run)
     except OutOfTimeError as error:
         references = references.of(problem, run)
-        return untolled(str(error), objective_bound=0.0)
+        return untolled(str(error), 0.0)
     work: FirstBestWorkspace = model.pigou
     references, edits = work.references, work.edits()
     inner = search_run(run, SPLIT_SECONDS if work.any_split and run.time_limit == inf else inf)
@@ -70,16 +84,16 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     outcome = solve_beyond_reach(model, work.big_m(), solver, inner)
     if work.any_split and outcome not in (SOLVED, INFEASIBLE) and not inner.seconds_left:
         outcome = "the search over which vehicles take which route needs a longer time limit"
-    bound = {} if outcome == SOLVED else {"objective_bound": _bound(edits, solver, inner)}
+    bound = _bound(work, edits, solver, inner)
     if outcome == INFEASIBLE and (references.local or work.has_others):
         doubt = "that optimum is only local" if references.local else "there are others"
         return untolled(f"{NO_TOLLS} that was found, but {doubt}")
     if outcome == INFEASIBLE:
         names = conflicts(model, edits, work.big_m(), run)
         answer = Answer(problem.charging(nothing), None, stopped=NO_TOLLS, conflicts=names)
-        return references.charged_result(nothing, answer, run)
+        return result(nothing, answer, np.nan)
     if outcome != SOLVED and before == [value for _, value in snapshot(model)]:
-        return untolled(outcome, **bound)
+        return untolled(outcome, bound)
 
     if problem.scheme != "min_revenue" and not (edits.objective_changed or edits.structural):
         _least_revenue_among_equals(work, solver, run)
@@ -102,16 +116,20 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
         stopped=wrong if outcome == SOLVED else outcome,
         certified=OPTIMALITY if edits.structural else EQUILIBRIUM,
     )
-    return references.charged_result(amounts, answer, run, **bound)
+    note_reach(model, work.big_m(), run)
+    if outcome == SOLVED and not (wrong or work.has_others):
+        bound = answer.objective or 0.0
+    return result(amounts, answer, bound, edits.objective.sense < 0)
 
 
 def certify(answer: Design, record: Record) -> DesignResult:
     return DesignResult(answer, record)
 
 
-def _bound(edits: Edits, solver: Solver, run: Run) -> float:
-    """On the objective. The built-in ones are never negative."""
-    known = run.bound if solver.built_in and run.bound is not None else np.nan
+def _bound(work: FirstBestWorkspace, edits: Edits, solver: Solver, run: Run) -> float:
+    """On the objective, from a search that fell short. The built-in ones are never negative."""
+    proven = solver.built_in and not work.has_others
+    known = run.bound if proven and run.bound is not None else np.nan
     return known if edits.objective_changed else float(np.fmax(known, 0))
 
 

@@ -13,7 +13,7 @@ from pigou.solvers.backends.program import bounds
 from pigou.solvers.backends.values import values
 from pigou.solvers.design.broken_edits import Actual, Outturn
 from pigou.solvers.design.optimum_workspace import OptimumWorkspace
-from pigou.solvers.design.proofs import BigM
+from pigou.solvers.design.proofs import BigM, open_booths
 from pigou.solvers.design.references import References
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.network.link_workspace import split_into_paths
@@ -83,14 +83,8 @@ class FirstBestWorkspace(OptimumWorkspace):
     def big_m(self) -> BigM:
         """The rows that hold `reach`."""
         assert self.problem.charges is not None
-        own, rows = self.own, []
-        if "booth" in own:
-            open_ended = np.isinf(self.problem.charges.upper)
-            rows += [
-                (own["at_most"][key], ((booth, 1.0), (own["charge"][key], 0.0)))
-                for (key, booth), is_open in zip(own["booth"].items(), open_ended, strict=True)
-                if is_open
-            ]
+        own, charges = self.own, self.problem.charges
+        rows = open_booths(own, charges, np.arange(len(charges)))
         if self.any_split:
             rows += [
                 (own["cheapest_if_used"][key], ((used, 0.0), (own["excess_cost"][key], 0.0)))

@@ -12,9 +12,9 @@ from pigou.results.result import OPTIMALITY
 from pigou.solvers.backends.complementarity import conditions, piece_residuals, sides
 from pigou.solvers.backends.functions import Functions
 from pigou.solvers.backends.values import values
-from pigou.solvers.design.back_end import search_run
+from pigou.solvers.design.back_end import note_bound, search_run
 from pigou.solvers.design.conditions_workspace import ConditionsWorkspace, money_cost
-from pigou.solvers.design.proofs import conflicts, no_design_exists
+from pigou.solvers.design.proofs import BigM, conflicts, no_design_exists
 from pigou.solvers.design.references import checked_equilibrium
 from pigou.solvers.design.upper_level import GAP, at_stake
 from pigou.solvers.edits.baseline import Edits
@@ -25,11 +25,14 @@ from pigou.solvers.run import SOLVED, Run
 AS_GOOD = 1e-6
 
 
-def proven_infeasible(work: ConditionsWorkspace, edits: Edits, run: Run) -> Answer | None:
+def proven_infeasible(
+    work: ConditionsWorkspace, edits: Edits, run: Run, big_m: BigM | None = None
+) -> Answer | None:
     """The answer, if no values at all have an equilibrium that satisfies the constraints."""
-    if not (edits.description and no_design_exists(work.model, [], search_run(run))):
+    big_m = big_m or []
+    if not (edits.description and no_design_exists(work.model, big_m, search_run(run))):
         return None
-    answer = infeasible(work.lower_problem(), conflicts(work.model, edits, [], run))
+    answer = infeasible(work.lower_problem(), conflicts(work.model, edits, big_m, run))
     return replace(answer, objective=np.nan)
 
 
@@ -57,6 +60,12 @@ def checked_answer(
     )
     value = work.outturn(edits, problem, flows)[0].objective
     work.load_equilibrium(problem, flows)
+    for toll, least in work.least_tolls(problem) if solved else ():
+        if pyo.value(toll) <= least * (1 - 1e-6) < 0:
+            note_bound(
+                run, f"'{toll.name}' is at the end of its range", least, ", the empty link's cost"
+            )
+            break
     stopped = (wrong or _rough_benefit(work, edits, flows)) if solved else outcome
     return Answer(problem, flows, objective=value, stopped=stopped, unproven=bool(stopped))
 

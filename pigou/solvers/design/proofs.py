@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, Ints
+from pigou.data.network.charges import Charges
 from pigou.solvers.backends.complementarity import conditions, sides, without_conditions
 from pigou.solvers.backends.infeasibility import (
     contradicts,
@@ -30,6 +31,19 @@ Either = tuple[tuple[Any, float], tuple[Any, float]]
 BigM = list[tuple[Any, Either]]
 # Branches times the size of their linear programs: some tens of seconds.
 MOST_WORK = 1_500_000
+
+
+def open_booths(own: dict[str, Any], charges: Charges, sites: Ints) -> BigM:
+    """The rows by which a booth allows a charge that has no `max_toll`."""
+    if "booth" not in own:
+        return []
+    booths = list(own["booth"].values())
+    listed = zip(own["charge"].items(), sites, charges.upper, strict=True)
+    return [
+        (own["at_most"][key], ((booths[site], 1.0), (charge, 0.0)))
+        for (key, charge), site, most in listed
+        if np.isinf(most)
+    ]
 
 
 def no_design_exists(model: Any, big_m: BigM, run: Run) -> bool:

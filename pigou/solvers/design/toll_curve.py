@@ -11,9 +11,11 @@ from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
+from pigou.results.optimality import optimality
 from pigou.results.result import EQUILIBRIUM, OPTIMALITY, Record
 from pigou.solvers.backends.complementarity import piece_residuals
-from pigou.solvers.design.back_end import search_run
+from pigou.solvers.design.back_end import note_reach, search_run
+from pigou.solvers.design.curve.least_deviation import deviation_bound
 from pigou.solvers.design.curve.nearest import best_share
 from pigou.solvers.design.curve.verdicts import Verdict, find_curve, no_inexact_curve
 from pigou.solvers.design.curve.workspace import CurveWorkspace, charging
@@ -117,6 +119,7 @@ def _charged(work: CurveWorkspace, edits: Edits, verdict: Verdict, run: Run) -> 
         work.load(share * tolls, run)
     if exists and not references.reproduced_by(flows):
         exists = None
+    note_reach(work.model, work.big_m(edits), run)
     if edits.structural:
         run.note(f"with {edits.structural}, the certificate shows only the optimum of the model")
     answer = Answer(
@@ -162,11 +165,39 @@ def _result(
     run: Run,
     work: CurveWorkspace | None = None,
 ) -> Design:
+    references = references.heeding(answer, run)
+    deviation = _deviation(references, answer.flows) if answer.flows else np.nan
+    least = 0.0 * deviation
+    if exists is False and answer.flows:
+        least = deviation_bound(references.problem, references.optimum, deviation, run)
     figures = {
         "exists": exists,
-        "deviation": _deviation(references, answer.flows) if answer.flows else np.nan,
-        "deviation_bound": 0.0 if answer.flows else np.nan,
+        "deviation": deviation,
+        "deviation_bound": least,
         "local": work is not None and work.formulation == "lpcc",
         "eligible_paths": None if work is None else len(work.paths),
+        **references.with_welfare_gap(answer, _own_gap(references, answer, exists, least, work)),
     }
     return references.result(answer, run, figures)
+
+
+def _own_gap(
+    references: References,
+    answer: Answer,
+    exists: bool | None,
+    least_deviation: float,
+    work: CurveWorkspace | None,
+) -> dict[str, float]:
+    """The model holds the optimum's costs, so what it proves holds only for exact curves."""
+    objective, edits = (
+        np.nan if answer.objective is None else answer.objective,
+        work and work.edits(),
+    )
+    if not work or not edits or edits.objective_changed or edits.structural:
+        return optimality(objective, np.nan, 0.0)
+    if exists and not answer.stopped:
+        return optimality(objective, objective, 0.0)
+    if work.formulation == "least_revenue":
+        return optimality(objective, 0.0, 0.0, maximise=False)
+    untolled = _deviation(references, references.untolled)
+    return optimality(objective, least_deviation, untolled, maximise=False)

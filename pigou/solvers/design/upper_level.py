@@ -77,7 +77,9 @@ def from_each_start(
         best = best or work.save()
         borne = in_money or float(np.sum(flows.class_flow * money_cost(problem, flows.class_flow)))
         borne, stake = borne or 1.0, in_money or at_stake(loss)
-        with amended(model, loss, work.subsidy_limits(problem), whole):
+        limits = [toll >= lowest for toll, lowest in work.least_tolls(problem)]
+        held = present_values(work.choices) if solver.name == "ipopt" else []
+        with amended(model, loss, limits, [*whole, *held]):
             scales = PENALTIES * stake / borne, 1e-8 * borne, 1e-3 * stake
             outcome = solve_with_penalties(
                 model, checked(solver), inner, *scales, smooth=start.smooth
@@ -106,7 +108,8 @@ def from_each_start(
 def _combinations(work: ConditionsWorkspace, edits: Edits) -> list[Values]:
     """The values of the integer variables that the constraints on them alone allow."""
     used = ComponentSet([*edits.integers, *work.decisions(edits)])
-    integers = [each for each in used if not each.is_continuous()]
+    ours = ComponentSet(work.choices)
+    integers = [each for each in used if not (each.is_continuous() or each in ours)]
     if not integers:
         return [[]]
     too_many = EditError(

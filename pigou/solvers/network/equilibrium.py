@@ -64,6 +64,12 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     if problem.has_logit_routes and solver.takes == "problem" and solver.name != "paths":
         raise SolverError(f"{solver.name} would ignore 'route_choice'; use paths or ipopt")
     run.start = warm_start(start, problem)
+    if problem.toll_program == "nonconvex" and not (
+        model is not None and model.pigou.edits().description
+    ):
+        from pigou.solvers.optimum.class_routes import best_class_routes
+
+        run.start = best_class_routes(problem, run, run.start)
     if model is None and solver.takes == "problem":
         return by_algorithm(problem, solver, run)
     from pigou.solvers.network.by_model import solve_model

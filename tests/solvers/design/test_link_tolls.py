@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import pigou
 from pigou.solvers.design import first_best_workspace
-from pigou.solvers.design.sensitivity import aim_and_gradient
+from pigou.solvers.design.search.sensitivity import aim_and_gradient
 from tests.problems import MARGINAL, parallel_links, random_mixed_problem, seeds, solved, tntp_files
 from tests.solvers.design.helpers import exported_optimum, two_classes
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, lgmres
 
-from pigou.data.arrays import Floats, ratio
+from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import SmoothRate
 from pigou.data.network.flows import USED_SHARE, Flows
@@ -14,6 +14,11 @@ from pigou.results.network.measures import Measures
 
 # Path flows are not unique, which leaves the linearised equilibrium singular without this.
 RIDGE = 1e-9
+
+
+def covers(problem: NetworkProblem) -> bool:
+    """Whether all of a market's used paths cost the same, as the analysis here assumes."""
+    return problem.distributions is None and not problem.has_logit_routes
 
 
 def aim_and_gradient(
@@ -79,43 +84,60 @@ def _through_equilibrium(
 
     Used paths stay equally cheap, and elastic trips stay just worth their cost.
     """
-    paths, demand = flows.paths, problem.demand
-    assert paths is not None
-    made = flows.trips > USED_SHARE * demand.potential
-    used = np.flatnonzero((paths.share > USED_SHARE) & made[paths.market])
-    market = paths.market[used]
-    is_main = np.diff(market, prepend=-1) > 0
-    main = used[is_main][np.cumsum(is_main) - 1]
-    growing = is_main & demand.elastic[market]
-    incidence = paths.incidence(problem)
-    moves = sparse.vstack(
-        [incidence[used[~is_main]] - incidence[main[~is_main]], incidence[used[growing]]], "csr"
-    )
+    demand, pce = problem.demand, problem.pce[:, None, None]
+    moves, market, detours = _moves(problem, flows)
     if not moves.shape[0]:
         return np.zeros(problem.shape)
 
-    elastic, detours = market[growing], int(np.sum(~is_main))
-    weight = problem.pce[demand.vehicle_class[np.append(market[~is_main], elastic)]]
-    falls = sparse.csr_array(-demand.worth_jacobian(flows.trips).T)[elastic][:, elastic]
-    pce = problem.pce[:, None, None]
-    rises = problem.time_jacobian(flows.class_flow)
+    elastic = market[detours:]
+    falls = sparse.csr_array((0, 0))
+    if len(elastic):
+        weight = sparse.diags_array(problem.market_pce[elastic])
+        falls = (
+            weight @ sparse.csr_array(-demand.worth_jacobian(flows.trips).T)[elastic][:, elastic]
+        )
     diagonal = abs(moves) @ np.abs(pce**2 * problem.time_slope(flows.class_flow)).ravel()
-    diagonal[detours:] += weight[detours:] * falls.diagonal()
+    diagonal[detours:] += falls.diagonal()
     ridge = RIDGE * diagonal + 1e-6 * RIDGE * (diagonal.mean() or 1)
+    loads, rises = moves.T, problem.time_jacobian(flows.class_flow).T
 
     def apply(step: Floats) -> Floats:
-        cars = np.sum(pce * (step @ moves).reshape(problem.shape), axis=0)
-        answer = moves @ (cars.ravel() @ rises) + ridge * step
-        answer[detours:] += weight[detours:] * (falls @ step[detours:])
+        cars = problem.pce @ (loads @ step).reshape(len(pce), -1)
+        answer = moves @ (rises @ cars) + ridge * step
+        if len(elastic):
+            answer[detours:] += falls @ step[detours:]
         return answer
 
     wanted = moves @ np.broadcast_to(by_flow, problem.shape).ravel()
     wanted[detours:] += by_trip[elastic]
+    square = (len(wanted),) * 2
     adjoint, _ = (cg if demand.is_integrable and not problem.times_interact else lgmres)(
-        LinearOperator((len(wanted),) * 2, apply, dtype=float),
+        LinearOperator(square, apply, dtype=float),
         wanted,
-        rtol=1e-7 if len(wanted) < 5000 else 1e-4,
+        rtol=1e-7 if len(demand) < 500 else 1e-4,
         maxiter=2000,
-        M=sparse.diags_array(1 / (diagonal + ridge)),
+        M=LinearOperator(square, lambda miss: miss / (diagonal + ridge), dtype=float),
     )
-    return -pce * (adjoint @ moves).reshape(problem.shape)
+    return -pce * (loads @ adjoint).reshape(problem.shape)
+
+
+def _moves(problem: NetworkProblem, flows: Flows) -> tuple[sparse.csr_array, Ints, int]:
+    """How flows can change, and in which market: so many detours, and then more trips."""
+    paths, demand = flows.paths, problem.demand
+    assert paths is not None
+    owner = paths.market
+    used = (paths.share > USED_SHARE) & (flows.trips > USED_SHARE * demand.potential)[owner]
+    choosing = demand.elastic | (np.bincount(owner[used], minlength=len(demand)) > 1)
+    kept = np.flatnonzero(used & choosing[owner])
+    market = owner[kept]
+    incidence = paths.select(kept, market, len(demand)).incidence(problem)
+    is_main = np.diff(market, prepend=-1) > 0
+    others, growing = np.flatnonzero(~is_main), np.flatnonzero(is_main & demand.elastic[market])
+    main = np.flatnonzero(is_main)[np.cumsum(is_main) - 1]
+    # Many markets choose between the same two stretches of road, and one detour stands for all.
+    mark = incidence @ np.random.default_rng(0).integers(2**44, size=incidence.shape[1]).astype(
+        float
+    )
+    others = others[np.unique(np.abs(mark[others] - mark[main[others]]), return_index=True)[1]]
+    moves = sparse.vstack([incidence[others] - incidence[main[others]], incidence[growing]], "csr")
+    return moves, market[np.append(others, growing)], len(others)

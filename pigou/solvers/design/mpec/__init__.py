@@ -1,0 +1,1 @@
+"""Second-best charges by their model, a program with equilibrium constraints."""

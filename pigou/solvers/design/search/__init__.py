@@ -1,0 +1,1 @@
+"""The search for second-best charges, over equilibria that the path engine solves."""

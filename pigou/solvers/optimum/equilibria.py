@@ -1,0 +1,22 @@
+"""Equilibria that are steps of a longer search."""
+
+from pigou.data.network.flows import Flows
+from pigou.data.network.problem import NetworkProblem
+from pigou.solvers.paths.gradient_projection import gradient_projection
+from pigou.solvers.run import Run
+
+# A solve costs as much as this many markets before it has done anything.
+OVERHEAD = 300
+
+
+def equilibrium(
+    problem: NetworkProblem, run: Run, gap: float, start: Flows | None = None
+) -> tuple[Flows, float]:
+    """The flows, and the gap that they reached."""
+    inner = run.inner("equilibrium", gap, start=start)
+    return gradient_projection(problem, inner), inner.history[-1][1]
+
+
+def work(problem: NetworkProblem) -> float:
+    """Roughly what a solve costs. Searches are budgeted in this, as a clock is not repeatable."""
+    return OVERHEAD + len(problem.demand) + (len(problem.origin_starts) - 1) * problem.shape[2] / 10
