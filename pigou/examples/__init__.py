@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -79,7 +80,9 @@ def _scenario(name: str, generated: dict[str, pd.DataFrame]) -> Scenario:
     files = {
         f"{table}.csv": from_frame(frame, f"{table}.csv") for table, frame in generated.items()
     }
-    files |= {path.name: read_table(path) for path in folder.glob("*.csv")}
+    files |= {
+        path.name: replace(read_table(path), source=path.name) for path in folder.glob("*.csv")
+    }
     # With its own files in hand, any other name is relative to the user's working folder.
     return Scenario(
         bundled.settings,

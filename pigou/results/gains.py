@@ -60,9 +60,11 @@ def gains_of(base: Any, result: Any, threshold: float) -> dict[str, pd.DataFrame
 
 
 def _od(result: Any) -> pd.DataFrame:
-    """An earlier release stored no money for each OD pair."""
+    """With costs net of any credits. An earlier release stored no money for each OD pair."""
     lacking = [name for name in ("cost_money", "consumer_surplus") if name not in result.od]
-    return result.od.assign(**dict.fromkeys(lacking, np.nan))
+    return result.od.assign(
+        cost=result.od.get("net_cost", result.od["cost"]), **dict.fromkeys(lacking, np.nan)
+    )
 
 
 def _counts(trips: Any, before: Any, after: Any, threshold: float) -> dict[str, Any]:

@@ -100,7 +100,7 @@ def test_compare_and_sweep(run):
         ("solve --example braess --out file/out", "is not a folder"),
         ("solve --example braess --out mine", "nodes.csv: exists"),
         (
-            "solve --example bottleneck --no-baseline --out mine --format xlsx",
+            "solve --example corridor --out mine --format xlsx",
             "tables.xlsx: exists",
         ),
         ("solve --example bottleneck --out mine", "gains.csv: exists"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pigou.data.arrays import sums
+from pigou.data.arrays import ratio, sums
 from pigou.results.network.measures import Measures
 
 
@@ -25,6 +25,9 @@ def with_surplus(od: pd.DataFrame, measures: Measures) -> pd.DataFrame:
         cost = np.where(own, sums(paths.market, value * path_time, len(od)), cost)
     cost = cost + od["toll"].to_numpy()
     surplus = worth * problem.demand.benefit(trips) - trips * cost
+    if problem.allowance is not None:
+        surplus += problem.allowance
+        cost = cost - ratio(problem.allowance, problem.demand.potential, 0)
     if "logsum" in od:  # the choice of mode is worth something
         cost = cost + worth * (od["logsum"] - od["cost"]).fillna(0).to_numpy()
     return od.assign(cost_money=cost, consumer_surplus=surplus)

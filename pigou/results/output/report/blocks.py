@@ -17,6 +17,7 @@ from pigou.results.output.words.terms import Term, Terms, is_number
 ROWS_SHOWN = 30
 LONGEST_CELL = 80
 WIDEST_CHART = 5.6  # in inches, that is still legible on a phone
+CHOICE = re.compile(r"auto chose |\S+ (could not be used|fell short): ")
 MONEY = {
     "travellers": "after paying any tolls",
     "revenue": "before the cost of collecting it",
@@ -34,23 +35,22 @@ def cards(figures: Mapping[str, Figure]) -> Markup:
 
 def _card(key: str, figure: Figure) -> Markup:
     term, mood = figure.term, ""
-    before, after = figure.levels()
+    before, after = (term.amount(each, figure.places) for each in (figure.base, figure.value))
+    before = before if term.has_symbol else term.text(figure.base, figure.places)
     if not is_number(figure.base):
         large, small = term.text(figure.value), term.unit
         if term.has_symbol:
             large, small = term.amount(figure.value), ""
     elif key in MONEY:
         large = figure.change_term.amount(figure.change, figure.places)
-        small = (
-            f"{before} to {after} {term.unit}" if figure.has_level and figure.base else MONEY[key]
-        )
+        small = f"{before} to {after}" if figure.has_level and figure.base else MONEY[key]
         if key != "revenue" and figure.change:
             mood = "good" if figure.change > 0 else "bad"
     elif figure.change:
         large = figure.share_text() or figure.change_text()
-        small = f"{before} to {after} {term.unit}"
+        small = f"{before} to {after}"
     else:
-        large, small = "No change", f"{after} {term.unit}"
+        large, small = "No change", after
     parts = tag("dt", term.label), tag(f"dd.large.{mood}", _minus(large)), tag("dd", small)
     return tag("div.card" + ".chief" * (key == "welfare"), parts)
 
@@ -87,7 +87,7 @@ def table(terms: Terms, name: str, frame: pd.DataFrame, most: int = ROWS_SHOWN) 
         places = term.places(cells)
         headings.append(heading(term))
         columns.append([_cut(term.text(cell, places)) for cell in cells])
-        numeric.append(cells.dtype.kind in "if" and term.measure not in ("name", "clock"))
+        numeric.append(cells.dtype.kind in "if" and term.measure != "name")
     rest = f"The first {most:,} of {len(frame):,} rows." * (len(frame) > most)
     return joined([grid(headings, zip(*columns, strict=True), numeric), note(rest)])
 
@@ -138,8 +138,9 @@ def note(text: str) -> Markup:
     return tag("p.note", text) if text else Markup()
 
 
-def notes(lines: Iterable[str]) -> Markup:
-    """Warnings first."""
+def notes(lines: Iterable[str], of_solver: bool = False) -> Markup:
+    """Warnings first. The notes on which solver was used go apart from the others."""
+    lines = [each for each in lines if bool(CHOICE.match(each)) == of_solver]
     items = [
         tag(
             "li" + ".warning" * each.startswith("warning"),
@@ -195,7 +196,7 @@ def _svg(figure: Any) -> str:
 
 
 def _minus(number: str) -> str:
-    return f"\N{MINUS SIGN}{number[1:]}" if number.startswith("-") else number
+    return re.sub(r"(?<!\w)-", "\N{MINUS SIGN}", number)
 
 
 def _cut(text: str) -> str:

@@ -13,7 +13,6 @@ from pigou.results.output import palette
 from pigou.results.output.lines import lanes, link_lines, roads_in, stretch
 from pigou.results.output.report.blocks import note
 from pigou.results.output.report.html import Markup, joined, tag
-from pigou.results.output.words.numbers import decimals
 from pigou.results.output.words.terms import Term, Terms
 
 GRID = 1_000_000  # the map's width, in the whole numbers that points are given in
@@ -204,7 +203,7 @@ def _zone_layer(terms: Terms, zones: pd.DataFrame, threshold: float) -> dict[str
 def _layer(
     name: str, column: str, term: Term, breaks: list[float], colours: list[str]
 ) -> dict[str, Any]:
-    places = max((decimals(each, 2) for each in breaks), default=0)
+    places = max((len(f"{each:.6f}".rstrip("0").partition(".")[2]) for each in breaks), default=0)
     places = 2 if term.measure.startswith("money") and places == 1 else places
     texts = [term.text(each, places).replace("-", "\N{MINUS SIGN}") for each in breaks]
     if not term.measure:

@@ -1,10 +1,11 @@
 // The report's map, on a canvas. link_map.py makes its data. Users' names are only ever set as text.
 
-const MARGIN = 24; // pixels around the network when it is fitted
+const MARGIN = 30; // pixels around the network when it is fitted
 const MOST_ZOOM = 5000;
 const WIDTHS = 8; // links are drawn in batches, one for each colour and each of these widths
 const SLOW_DRAW = 12; // ms; beyond this a moving map shifts its last picture until it rests
 const REST = 120; // ms
+const FEW_LINKS = 90; // with no more in view, the nodes are named
 
 function element(name, className, ...children) {
   const made = document.createElement(name);
@@ -273,6 +274,7 @@ class LinkMap {
       }
       context.stroke();
     }
+    this.nameNodes(context);
     Object.assign(context, { strokeStyle: "#fff", lineWidth: 0.8 });
     for (const { zone, x, y, radius } of this.zones()) {
       context.fillStyle = layer.colours[classOf(layer, valueOf(this.view.zones[layer.column], zone))];
@@ -284,6 +286,31 @@ class LinkMap {
     this.drawnAt = frame;
     this.paint();
     this.drawTime = performance.now() - began;
+  }
+
+  nameNodes(context) {
+    const { shapes, frame } = this, [, from, to] = this.data.names;
+    const shown = this.under(0, 0, this.width, this.height), nodes = new Map();
+    for (let link = 0, count = 0; link < shapes.count; link++) {
+      if (!shapes.meets(link, shown)) continue;
+      if (++count > FEW_LINKS) return;
+      nodes.set(from[link], shapes.first[link]).set(to[link], shapes.first[link + 1] - 2);
+    }
+    context.font = "12px system-ui, sans-serif";
+    for (const [name, at] of nodes) {
+      const [x, y] = [frame.x + frame.scale * shapes.points[at], frame.y + frame.scale * shapes.points[at + 1]];
+      const radius = Math.max(3, this.thickness(WIDTHS + 2));
+      Object.assign(context, { fillStyle: "#fff", strokeStyle: "#566173", lineWidth: 1 });
+      context.beginPath();
+      context.arc(x, y, radius, 0, 2 * Math.PI);
+      context.fill();
+      context.stroke();
+      const side = x > this.width / 2 ? -1 : 1, place = [name, x + side * radius, y - radius - 2];
+      Object.assign(context, { fillStyle: "#1a2433", strokeStyle: "#fff", lineWidth: 4 });
+      context.textAlign = side > 0 ? "left" : "right";
+      context.strokeText(...place);
+      context.fillText(...place);
+    }
   }
 
   /** Copies the last picture to the screen, moved to the present frame, and marks what is picked. */

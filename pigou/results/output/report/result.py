@@ -1,6 +1,5 @@
 """The report on one result: what was run and what it did first, and the solver last."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from pigou.results.output.report.inputs import foot, inputs
 from pigou.results.output.report.link_map import link_map
 from pigou.results.output.words.account import Account
 from pigou.results.output.words.numbers import counted
-from pigou.results.output.words.terms import table_title
+from pigou.results.output.words.terms import DUST, table_title
 
 CAPTIONS = {
     "arrivals": "Who arrives when, and what they meet",
@@ -36,8 +35,6 @@ PLACED = (
     *("groups", "flows", "arrivals", "curves", "roads"),
 )
 FEW = 10
-# The notes on which solver was used.
-CHOICE = re.compile(r"auto chose |\S+ (could not be used|fell short): ")
 GAINS = (
     "A gain is the fall in what a trip costs in time and tolls together, in money, before any "
     "revenue is handed back."
@@ -52,7 +49,7 @@ def result_page(result: Any) -> str:
     report = Report(result)
     opening = tag("p.lede", report.scheme), blocks.note(report.size), map(caution, report.cautions)
     notes = result.summary["notes"]
-    solve = blocks.facts(report.solve), blocks.notes(filter(CHOICE.match, notes))
+    solve = blocks.facts(report.solve), blocks.notes(notes, of_solver=True)
     sections: list[tuple[str, Any]] = []
     if report.has_answer:
         sections += [
@@ -61,9 +58,9 @@ def result_page(result: Any) -> str:
             *(report.network() if result.kind == "network" else report.peak()),
         ]
     sections += [
-        ("Notes", blocks.notes(each for each in notes if not CHOICE.match(each))),
+        ("Notes", blocks.notes(notes)),
         ("Inputs and tables", [inputs(result.settings), report.has_answer and report.tables()]),
-        ("Solver", blocks.pair(solve, report.chart("convergence"))),
+        ("Solver", blocks.pair(solve, len(result.history) > 2 and report.chart("convergence"))),
     ]
     return page(
         "Road pricing study", report.title, opening, sections, foot(report.terms, result.settings)
@@ -156,15 +153,17 @@ class Report(Account):
         mean = " Where the value of time is distributed, an OD pair's trips all count as its mean."
         yield blocks.note(GAINS + mean * ("deciles" in result.table_names))
         zones = result.zone_gains.dropna(subset="gain_per_trip")
-        zones, title = zones.sort_values("gain_per_trip", ascending=False), "By origin zone"
-        if len(zones) > FEW:
-            zones = pd.concat([zones.head(FEW // 2), zones.tail(FEW // 2)])
-            title = "The origin zones that fare best and worst"
         if len(zones) > 1:
-            listed = self.table(
-                "zone_gains", zones[["origin", "trips", "gain_per_trip", "gain"]], title
-            )
-            yield blocks.pair(self.chart("gains", "Gain per trip, by origin zone"), listed)
+            listed = zones[["origin", "trips", "gain_per_trip", "gain"]]
+            chart = self.chart("gains", "Gain per trip, by origin zone")
+            yield blocks.pair(chart, self._ranked("zone_gains", listed, "origin zone"))
+
+    def _ranked(self, name: str, rows: pd.DataFrame, noun: str) -> Markup:
+        rows = rows.sort_values("gain_per_trip", ascending=False)
+        if len(rows) <= FEW:
+            return self.table(name, rows, f"By {noun}")
+        ends = pd.concat([rows.head(FEW // 2), rows.tail(FEW // 2)])
+        return self.table(name, ends, f"The {noun}s that fare best and worst")
 
     def _roads(self) -> Iterator[Any]:
         links = self.result.links
@@ -215,7 +214,18 @@ class Report(Account):
         result = self.result
         roads = result.kind == "corridor" and self.table("roads")
         yield "The peak", [self.chart("arrivals"), self.chart("queue"), roads]
-        priced = bool(result.groups["gain"].abs().max() > 0)
+        priced = bool(result.groups["gain"].abs().max() > DUST)
+        ranked = result.groups[["group", "demand", "gain"]].rename(
+            columns={"gain": "gain_per_trip"}
+        )
+        beside = (
+            result.kind == "corridor"
+            and priced
+            and blocks.pair(
+                self.chart("gains", "Each group's gain, against its value of time"),
+                self._ranked("groups", ranked, "group"),
+            )
+        )
         groups = (
             result.groups if priced else result.groups.drop(columns=["trip_cost_no_toll", "gain"])
         )
@@ -223,7 +233,10 @@ class Report(Account):
             "Who gains and who loses" if priced else "Commuters",
             [
                 self.who_gains and tag("p.finding", self.who_gains),
-                priced and self.chart("gains", "Each group's gain, against its value of time"),
+                priced
+                and blocks.pair(
+                    self.chart("gains", "Each group's gain, against its value of time"), extremes
+                ),
                 self.table("groups", groups, most=2 * FEW),
                 priced and blocks.note(GAINS),
             ],

@@ -95,7 +95,9 @@ def figures(
     }
     if terms.kind != "network":
         named["total_demand"] = terms.term("Commuters", "count")
-    elif "other_mode_demand" in row:
+    if terms.kind == "bottleneck":
+        named["time_per_trip"] = terms.term("Queueing per trip", "hours")
+    if "other_mode_demand" in row:
         named["total_demand"] = terms.term("Trips by car", "count")
     found = {}
     for key, value in own.items():
