@@ -10,7 +10,7 @@ from pigou.data.errors import InputError
 
 WHO = ["class", "period"]
 COUNTS = ["trips_gaining", "trips_losing", "trips_unaffected"]
-# By default a trip gains or loses only if its cost moves by this share of the mean.
+# By default a trip gains or loses only if its cost moves by this share of the median.
 THRESHOLD = 0.02
 # `trips_better_off` and `trips_worse_off` count any change beyond this share of a trip's cost.
 ROUNDING = 1e-6
@@ -30,8 +30,11 @@ def default_threshold(base: Any) -> float:
         cost, trips = od["cost_money"], od["trips"]
     else:
         cost, trips = base.groups["trip_cost"], base.groups["demand"]
-    mean = ratio((cost * trips).sum(), trips[cost.notna()].sum(), 0)
-    return float(f"{THRESHOLD * abs(mean):.0e}")
+    counted = (cost > 0) & (trips > 0)
+    if not counted.any():
+        return 0.0
+    median = np.quantile(cost[counted], 0.5, weights=trips[counted], method="inverted_cdf")
+    return float(f"{THRESHOLD * median:.0e}")
 
 
 def gains_of(base: Any, result: Any, threshold: float) -> dict[str, pd.DataFrame]:

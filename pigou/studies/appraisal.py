@@ -31,7 +31,7 @@ def appraise(
 
     Args:
         baseline: by default the same scenario, with no pricing and no edits.
-        threshold: the money a trip must gain or lose to count; by default 2% of the mean cost.
+        threshold: the money a trip must gain or lose to count; by default 2% of the median cost.
         settings: passed on to `solve`, for whichever of the two is not yet solved.
     """
     check_threshold(threshold)

@@ -12,6 +12,7 @@ import pigou
 from pigou.cli import app
 from pigou.solvers import api
 from pigou.solvers.run import Run
+from pigou.studies import appraisal
 from tests.problems import tntp_files
 
 
@@ -33,6 +34,28 @@ def test_new_then_solve_then_read_the_results(run, tmp_path):
     assert "converged" in (tmp_path / "out/report.html").read_text()
 
 
+def test_the_terminal_gives_the_headline_and_the_solver_last(run):
+    line = "solve --example braess --solver paths --set pricing.scheme=marginal"
+    lines = run(line).stdout.splitlines()
+    assert (lines[0], lines[1][:19]) == ("Braess's paradox", "Marginal-cost tolls")
+    assert lines[3].startswith("Against no pricing, travel time falls by")
+    assert lines[-1].startswith("Solver: converged by paths")
+    assert "Against" not in run(line, "--no-baseline").stdout
+    summary = json.loads(run(line, "--json", "--threshold", 9).stdout)
+    assert (summary["gain_threshold"], summary["settings"]["overrides"]) == (9, ["pricing.scheme"])
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (pigou.SolverError, 0)])
+def test_a_baseline_that_fails_costs_no_result(run, tmp_path, monkeypatch, error, status):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr(appraisal, "solve", fail)
+    done = run("solve --example braess --solver paths --set pricing.scheme=marginal --out out")
+    assert (done.exit_code, "baseline could not be solved" in done.stdout) == (status, not status)
+    assert pigou.load_result(tmp_path / "out").summary["status"] == "converged"
+
+
 def test_tntp_files(run):
     done = run("solve --gap 1e-10 --json", *tntp_files("SiouxFalls"))
     assert json.loads(done.stdout)["objective"] == pytest.approx(4231335.287107, rel=1e-9)
@@ -52,6 +75,11 @@ def test_a_short_solve_exits_with_1(run):
         ("solve --example braess --set pricing", "KEY=VALUE"),
         ("solve --example braess --solver fast", "no solver 'fast'"),
         ("solve --example braess --gap -1", "above 0"),
+        ("solve --example braess --threshold 1", "needs a pricing scheme"),
+        ("solve --example bottleneck --threshold -1", "0 or more"),
+        ("compare --example braess --policy pricing.schem=marginal", "unknown key 'schem'"),
+        ("compare --example braess --policy pricing.scheme=marginl", "key 'pricing.scheme'"),
+        ("sweep --example braess --vary classes.car.pec=1,2", "--vary classes.car.pec: "),
     ],
 )
 def test_bad_input_exits_with_2(run, line, expected):

@@ -23,7 +23,7 @@ def with_surplus(od: pd.DataFrame, measures: Measures) -> pd.DataFrame:
         own = distributed[problem.demand.vehicle_class]
         worth = np.where(own, sums(paths.market, value, len(od)), worth)
         cost = np.where(own, sums(paths.market, value * path_time, len(od)), cost)
-    cost = cost + od["toll"].to_numpy()
+    cost = cost + od["toll"].to_numpy() + worth * ratio(measures.choice_cost, trips, 0)
     surplus = worth * problem.demand.benefit(trips) - trips * cost
     if problem.allowance is not None:
         surplus += problem.allowance

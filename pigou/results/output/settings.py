@@ -39,7 +39,10 @@ def _file(table: Table) -> dict[str, Any]:
 
 
 def _cells(frame: pd.DataFrame) -> dict[str, Any]:
-    digest = hashlib.sha256(frame.to_csv(lineterminator="\n").encode(errors="backslashreplace"))
+    digest = hashlib.sha256(repr(list(frame.columns)).encode(errors="backslashreplace"))
+    for _, cells in frame.items():
+        plain = cells.astype(str) if cells.dtype.kind == "O" else cells
+        digest.update(pd.util.hash_pandas_object(plain).to_numpy("<u8").tobytes())
     return {"sha256": digest.hexdigest(), "of": "cells", "rows": len(frame)}
 
 

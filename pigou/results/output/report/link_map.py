@@ -130,7 +130,7 @@ def _numbers(term: Term, cells: pd.Series) -> dict[str, Any]:
     """As whole numbers of the last digit that is shown."""
     if term.measure == "share":
         term = term._replace(measure="count", unit="%", scale=100)
-    places = term.places(cells[cells != 0].iloc[:: 1 + len(cells) // 500])
+    places = term.places([cells[cells != 0].abs().median()])
     values = np.round(cells.to_numpy(float) * term.scale * 10**places)
     return {
         "label": term.label,
@@ -174,7 +174,7 @@ def _link_layers(terms: Terms, roads: pd.DataFrame) -> Iterator[dict[str, Any]]:
 def _toll_layer(term: Term, tolls: pd.Series) -> dict[str, Any]:
     """A few distinct tolls are each a class of their own."""
     colours, top = palette.SCALES["toll"], _top(tolls)
-    levels = np.unique(tolls.round(term.places(tolls.iloc[:: 1 + len(tolls) // 500])))
+    levels = np.unique(tolls.round(term.places([tolls.abs().median()])))
     if len(levels) <= len(colours):
         middles = ((levels[1:] + levels[:-1]) / 2).tolist()
         layer = _layer(
@@ -192,7 +192,7 @@ def _toll_layer(term: Term, tolls: pd.Series) -> dict[str, Any]:
 
 
 def _zone_layer(terms: Terms, zones: pd.DataFrame, threshold: float) -> dict[str, Any]:
-    top = _top(zones["gain_per_trip"])
+    top = _top(zones["gain_per_trip"], 0.95)
     least = threshold or top / 10
     steps = [least, *_round([max(2 * least, top / 3), max(4 * least, 2 * top / 3)])]
     term = terms("gain_per_trip")._replace(label="Gain per trip, by origin zone")
@@ -220,11 +220,11 @@ def _layer(
     }
 
 
-def _top(values: pd.Series) -> float:
+def _top(values: pd.Series, share: float = 0.99) -> float:
     """A large size. A few extreme links would leave all the others in one class."""
     sizes = values.abs()
     sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    return float(sizes.quantile(0.99 if len(sizes) > 200 else 1)) if len(sizes) else 1.0
+    return float(sizes.quantile(share if len(sizes) > 200 else 1)) if len(sizes) else 1.0
 
 
 def _round(values: list[float]) -> list[float]:

@@ -241,7 +241,7 @@ class LinkMap {
     if (!this.layer.zones || !this.view.zones) return [];
     const { scale, x, y } = this.frame, { zones, zonePoints } = this.view;
     const room = (scale * Math.max(this.shapes.width, this.shapes.height)) / Math.sqrt(zonePoints.length);
-    const largest = Math.max(4, Math.min(22, room / 5));
+    const largest = Math.max(5.5, Math.min(22, room / 5));
     const circles = zonePoints.map(([across, down], zone) => {
       const share = Math.min(1, valueOf(zones.trips, zone) / this.layer.widest);
       return { zone, x: x + scale * across, y: y + scale * down, radius: largest * (0.35 + 0.65 * Math.sqrt(share)) };

@@ -34,6 +34,7 @@ PLACED = (
     *("missed_links", "counts", "count_fit", "gains", "zone_gains", "turns"),
     *("groups", "flows", "arrivals", "curves", "roads"),
 )
+RANKED_BY = {"charges": "charge", "ramp_pairs": "revenue", "targets": ["missed", "toll"]}
 FEW = 10
 GAINS = (
     "A gain is the fall in what a trip costs in time and tolls together, in money, before any "
@@ -132,7 +133,7 @@ class Report(Account):
             yield blocks.pair(blocks.facts(self.particulars), charts)
         for name in result.table_names:
             if name not in (*PLACED, "timetable"):
-                yield self.table(name, _used(name, getattr(result, name)), most=2 * FEW)
+                yield self.table(name, _chief_first(name, getattr(result, name)), most=2 * FEW)
 
     def network(self) -> Iterator[tuple[str, Any]]:
         if "nodes" in self.result.table_names:
@@ -190,6 +191,9 @@ class Report(Account):
                 size = roads[name].abs()
                 if len(rows := roads.loc[size[size > 0].nlargest(FEW).index]):
                     yield blocks.folded(title, blocks.table(self.terms, "links", rows))
+        if "turns" in self.result.table_names:
+            turns = blocks.telling(self.result.turns).nlargest(FEW, "vehicles")
+            yield blocks.folded("The busiest turns", blocks.table(self.terms, "turns", turns))
         if len(self.result.totals) > 1:
             yield self.table(
                 "totals", self.result.totals.drop(columns=["consumer_surplus", "welfare"])
@@ -211,36 +215,19 @@ class Report(Account):
         yield self.table("counts", worst, "The counts that are missed most")
 
     def peak(self) -> Iterator[tuple[str, Any]]:
-        result = self.result
+        result, groups = self.result, self.result.groups
         roads = result.kind == "corridor" and self.table("roads")
         yield "The peak", [self.chart("arrivals"), self.chart("queue"), roads]
-        priced = bool(result.groups["gain"].abs().max() > DUST)
-        ranked = result.groups[["group", "demand", "gain"]].rename(
-            columns={"gain": "gain_per_trip"}
-        )
-        beside = (
-            result.kind == "corridor"
-            and priced
-            and blocks.pair(
-                self.chart("gains", "Each group's gain, against its value of time"),
-                self._ranked("groups", ranked, "group"),
-            )
-        )
-        groups = (
-            result.groups if priced else result.groups.drop(columns=["trip_cost_no_toll", "gain"])
-        )
-        yield (
-            "Who gains and who loses" if priced else "Commuters",
-            [
-                self.who_gains and tag("p.finding", self.who_gains),
-                priced
-                and blocks.pair(
-                    self.chart("gains", "Each group's gain, against its value of time"), extremes
-                ),
-                self.table("groups", groups, most=2 * FEW),
-                priced and blocks.note(GAINS),
-            ],
-        )
+        finding = self.who_gains and tag("p.finding", self.who_gains)
+        if not groups["gain"].abs().max() > DUST:
+            groups = groups.drop(columns=["trip_cost_no_toll", "gain"])
+            yield "Commuters", [finding, self.table("groups", groups, most=2 * FEW)]
+            return
+        each = groups[["group", "demand"]].assign(gain_per_trip=groups["gain"])
+        chart = self.chart("gains", "Each group's gain, against its value of time")
+        ranked = blocks.pair(chart, self._ranked("groups", each, "group"))
+        listed = self.table("groups", most=2 * FEW)
+        yield "Who gains and who loses", [finding, chart and ranked, listed, blocks.note(GAINS)]
 
     def tables(self) -> Iterator[Markup]:
         for name, frame in self.result.tables.items():
@@ -257,8 +244,8 @@ def _of_baseline(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(columns=before.columns).assign(**own)
 
 
-def _used(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Of many charges, most may be zero."""
-    if name != "charges" or len(frame) <= FEW:
+def _chief_first(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A long table is cut short, and most of its charges or ramp pairs may take nothing."""
+    if len(frame) <= 2 * FEW or name not in RANKED_BY:
         return frame
-    return frame[frame["charge"] != 0].sort_values("charge", ascending=False)
+    return frame.sort_values(RANKED_BY[name], ascending=False, kind="stable")

@@ -77,11 +77,11 @@ class Account:
         if not (self.has_answer and "count_fit" in self.summary):
             return None
         own = self.summary["count_fit"]
-        text = f"Of {counted(own['counts'], 'count')}, "
+        counts = f" of the {counted(own['counts'], 'count')}"
         if "count_fit_counts" not in (self.baseline or {}):
-            return f"{text}{_fit(own)}."
+            return f"{_fit(own, counts)}."
         before = {name: self.baseline[f"count_fit_{name}"] for name in own}
-        return f"{text}{_fit(before)} in the baseline. Under the scheme, {_fit(own)}."
+        return f"In the baseline, {_fit(before, counts)}. Under the scheme, {_fit(own, '')}."
 
     @property
     def cautions(self) -> Iterator[str]:
@@ -135,7 +135,7 @@ def _verdict(summary: dict[str, Any]) -> str:
     return f"{summary['status']} by {summary['solver']}, with a gap of {summary['gap']:.1e}"
 
 
-def _fit(fit: dict[str, float]) -> str:
+def _fit(fit: dict[str, float], counts: str) -> str:
     rmse = f", and the %RMSE is {rounded(fit['percent_rmse'], 1)}"
     good = percent(fit["share_geh_below_5"])
-    return f"{good} have a GEH below 5" + rmse * is_number(fit["percent_rmse"])
+    return f"{good}{counts} have a GEH below 5" + rmse * is_number(fit["percent_rmse"])

@@ -1,7 +1,7 @@
 """A scenario's pricing, in words."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -61,7 +61,7 @@ def _what(terms: Terms, scheme: str, pricing: Pricing, groups: int) -> str:
     if scheme == "marginal" and terms.kind == "bottleneck":
         return "The optimal toll, which varies through the peak so that it replaces the queue"
     if scheme == "fixed":
-        return joined(list(_charges(terms, pricing))) or "Fixed tolls"
+        return joined(list(_charges(terms.money, pricing))) or "Fixed tolls"
     if scheme == "second_best":
         where = joined([f"on {each}" for each in _places(pricing)])
         aim = AIMS.get(pricing.get("objective", "welfare"))
@@ -78,33 +78,37 @@ def _what(terms: Terms, scheme: str, pricing: Pricing, groups: int) -> str:
         size = f" of {'up to ' * (steps > 1)}{counted(steps, 'step')}" if steps else ""
         size += " for each group" * bool(steps and groups > 1 and pricing.get("per_group", True))
         return f"A step toll{size}, set to {AIMS.get(pricing.get('objective', 'revenue'))}"
+    standing = {key: pricing[key] for key in ("facilities", "area") if key in pricing}
+    besides = "".join(f", with {each}" for each in _charges(terms.money, standing))
     if scheme == "target":
-        return f"The least tolls that hold {joined(list(_targets(terms, pricing)))}"
+        return f"The least tolls that hold {joined(list(_targets(terms, pricing)))}{besides}"
     if scheme == "credits":
-        issued = pricing.get("credits")
-        issued = f", of which {_plain(issued)} are issued" if is_number(issued) else ""
-        return f"Tradable credits{issued}"
+        own = {key: each for key, each in pricing.items() if key not in standing}
+        costs = joined(list(_charges(lambda amount: counted(_whole(amount), "credit"), own)))
+        how = "auctioned" if pricing.get("allocation") == "auction" else "handed out"
+        issued = figure(_whole(pricing.get("credits", 0)))
+        return f"{issued} tradable credits, {how}, to pay {costs}{besides}"
     return SIMPLE.get(scheme, f"The scheme '{scheme}'")
 
 
-def _charges(terms: Terms, pricing: Pricing) -> Iterator[str]:
+def _charges(money: Callable[[float], str], pricing: Pricing) -> Iterator[str]:
     for key, phrase in (("cordon", "to enter"), ("area", "a trip to drive within")):
         for each in _listed(pricing.get(key)):
-            yield f"a charge of {terms.money(each.get('charge', 0))} {phrase} {_ring(key, each)}"
+            yield f"a charge of {money(each.get('charge', 0))} {phrase} {_ring(key, each)}"
     if is_number(rate := pricing.get("per_km")):
-        yield f"a toll of {terms.money(rate)} a kilometre"
+        yield f"a toll of {money(rate)} a kilometre"
     for each in _listed(pricing.get("facilities")):
         rate = each.get("per_km")
-        toll = f"{terms.money(rate)} a kilometre" if is_number(rate) else "tolls by entry and exit"
+        toll = f"{money(rate)} a kilometre" if is_number(rate) else "tolls by entry and exit"
         limits = [
-            f"{word} {terms.money(each[key])}"
+            f"{word} {money(each[key])}"
             for key, word in (("minimum", "at least"), ("maximum", "at most"))
             if is_number(each.get(key))
         ]
         yield f"{toll} on {_facility(each)}" + f" ({joined(limits)} a use)" * bool(limits)
     tolls = pricing.get("tolls")
     if isinstance(tolls, list) and len(tolls) == 1 and is_number(tolls[0].get("toll")):
-        yield f"a toll of {terms.money(tolls[0]['toll'])} on link {tolls[0].get('link_id')}"
+        yield f"a toll of {money(tolls[0]['toll'])} on link {tolls[0].get('link_id')}"
     elif tolls is not None:
         yield "link tolls from " + (PurePath(tolls).name if isinstance(tolls, str) else "a table")
 
@@ -128,14 +132,14 @@ def _facility(section: Pricing) -> str:
 
 def _targets(terms: Terms, pricing: Pricing) -> Iterator[str]:
     for key, phrase in (
-        ("min_speed", f"a speed of at least {{}} {terms.length_unit} an hour"),
+        ("min_speed", f"a speed of at least {{}} {terms('min_speed', 'targets').unit}"),
         ("max_flow", "a flow of at most {} car equivalents"),
         ("max_saturation", "a flow of at most {} times capacity"),
     ):
         if is_number(pricing.get(key)):
-            yield phrase.format(_plain(pricing[key]))
-    if not any(is_number(pricing.get(key)) for key in ("min_speed", "max_flow", "max_saturation")):
-        yield "each link's target"
+            yield phrase.format(figure(_whole(pricing[key])))
+    if "targets" in pricing:
+        yield "each link's own target"
 
 
 def _scope(terms: Terms, scheme: str, pricing: Pricing) -> Iterator[str]:
@@ -170,5 +174,5 @@ def _listed(value: Any) -> list[Any]:
     return [] if value is None else value if isinstance(value, list) else [value]
 
 
-def _plain(value: float) -> str:
-    return figure(int(value) if value == int(value) else value)
+def _whole(value: float) -> Any:
+    return int(value) if value == int(value) else value

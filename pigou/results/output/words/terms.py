@@ -69,7 +69,7 @@ class Term(NamedTuple):
         if value is None or value != value:
             return ""
         if self.measure == "name":
-            return str(value)
+            return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
         if not is_number(value) or self.measure in ("gap", "exact"):
             return figure(value)
         if self.measure == "clock":
@@ -129,6 +129,10 @@ class Terms:
             "vehicle time": ("vehicle-hours", HOURS[self.time_unit]),
             "length": (self.length_unit, 1),
             "vehicle distance": (f"vehicle-{far}", KILOMETRES[self.length_unit] / KILOMETRES[far]),
+            "length an hour": (
+                {"km": "km/h", "mi": "mph"}.get(self.length_unit, f"{self.length_unit}/h"),
+                1,
+            ),
             "speed": (speed, 1 / KILOMETRES[far]),
             "grams": ("kg", 0.001),
             "vehicles an hour": ("vehicles an hour", 1),
