@@ -154,7 +154,6 @@ def compare_policies(
     """
     if "base" in policies:
         raise InputError("the name 'base' is taken; give the policy another")
-    check_settings(settings)
     check_threshold(threshold)
     results = {"base": base if isinstance(base, Result) else solve(base, **settings)}
     failures = {}

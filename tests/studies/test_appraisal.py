@@ -29,7 +29,11 @@ SCHEMES = [
     SMALL,
     {"scheme": "fixed", "area": {"nodes": [5, 6], "charge": 0.8}},
     {"scheme": "fixed", "facilities": [{"links": [1, 2], "per_km": 0.3}]},
-    {"scheme": "credits", "credits": 900, "cordon": {"nodes": [5], "charge": 1}},
+    {
+        "scheme": "credits",
+        "credits": 20,
+        "tolls": [{"link_id": 1, "toll": 1}, {"link_id": 2, "toll": 2}],
+    },
 ]
 
 
@@ -112,7 +116,7 @@ def test_results_of_an_earlier_release_still_compare(tmp_path):
 
 
 def test_a_sweep_gives_its_changes(tmp_path):
-    city = pigou.generate_city(2, 3, 4, overrides={"pricing": SMALL})
+    city = pigou.generate_city(2, 3, 4, overrides={"pricing": SMALL} | TRAVELLERS[1])
     grid = {"pricing.cordon.charge": [0.8, 2.0], f"{CAR}.demand_factor": [1.0, 1.5]}
     table = pigou.sweep(city, grid, "paths", workers=1, out=tmp_path)
     assert table["welfare_change"].tolist() == pytest.approx(

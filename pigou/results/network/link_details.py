@@ -76,6 +76,8 @@ def _own_column(network: Network, name: str, periods: int) -> Any:
     """As numbers where that loses nothing, otherwise as text. None if it is empty."""
     cells = network.columns[name]
     numbers = network.own_columns.get(name)
+    if numbers is None and cells.dtype.kind in "if":
+        numbers = np.tile(cells.to_numpy(float), (periods, 1))
     text = cells.astype(str).where(cells.notna() & ~network.connector, "").str.strip()
     if numbers is not None and (cells.dtype.kind == "f" or not text.str.match(CODE).any()):
         numbers = np.where(network.connector, np.nan, numbers).ravel()

@@ -98,9 +98,10 @@ def test_shapes_run_the_way_of_their_links_and_place_the_nodes(tmp_path):
 
 def test_a_gmns_folder_gives_its_shapes_and_its_crs(tmp_path):
     files = {
-        "link": "link_id,from_node_id,to_node_id,length,free_speed,capacity,lanes,geometry_id\n1,1,2,9,60,900,2,7",
+        "link": "link_id,from_node_id,to_node_id,length,free_speed,capacity,lanes,geometry_id\n"
+        "1,1,2,9,60,900,2,7",
         "node": "node_id,x_coord,y_coord\n1,500000,0\n2,500000,110530.16",
-        "geometry": 'geometry_id,geometry\n7,"LINESTRING (500000 110530.16, 510000 50000, 500000 0)"',
+        "geometry": 'geometry_id,geometry\n7,"LINESTRING (500000 110530.16, 51e4 5e4, 500000 0)"',
         "config": "long_length,speed,crs\nkm,kph,32633",
     }
     for name, text in files.items():

@@ -64,7 +64,7 @@ def test_a_design_and_a_model_keep_their_scenario():
             False,
         )
     model = pigou.build(pigou.example("braess"))
-    model.capacity[1] = 500
+    model.free_flow_time[1] = 3
     assert pigou.solve(model).settings["edits"] == "changed parameters or equations"
 
 

@@ -101,6 +101,7 @@ def picture(page):
 def tooltip_at(page, right, down):
     """With the pointer so many pixels from the middle of the map."""
     canvas = page.find_element("css selector", "canvas")
+    page.execute_script("arguments[0].scrollIntoView()", canvas)
     ActionChains(page, 0).move_to_element_with_offset(canvas, right, down).perform()
     return page.find_element("css selector", ".tooltip").text
 

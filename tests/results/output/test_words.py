@@ -24,7 +24,8 @@ DOLLARS = Terms("network", "$", "min", "km")
         ({"scheme": "none", "per_km": 1}, "No pricing scheme."),
         (
             {"scheme": "fixed", "cordon": {"nodes": [4, 5], "charge": 0.01}, "per_km": 0.125},
-            "A charge of $0.01 to enter a cordon around nodes 4 and 5 and a toll of $0.125 a kilometre.",
+            "A charge of $0.01 to enter a cordon around nodes 4 and 5 and a toll of $0.125 a "
+            "kilometre.",
         ),
         (
             {"scheme": "fixed", "tolls": "in/tolls.csv", "classes": "van", "periods": ["am", "pm"]},
@@ -63,7 +64,7 @@ def test_the_headline_converts_its_units():
         "total_demand": ("", "100"),
         "total_travel_time": ("vehicle-hours", "20.0"),
         "time_per_trip": ("s", "720"),
-        "mean_speed": ("mph", "10.0"),
+        "mean_speed": ("mph", "10"),
         "total_distance": ("vehicle-mi", "200"),
         "emissions_CO": ("kg", "2.00"),
         "travellers": ("EUR", ""),

@@ -59,9 +59,13 @@ def sweep(terms: Terms, table: pd.DataFrame, keys: list[str]) -> Plot:
         figures(terms, row, base_of(row)) if row["status"] == "converged" else {} for row in rows
     ]
     known = {key: each.term for row in found for key, each in row.items() if abs(each.change) > 0}
-    wanted = ("welfare", "revenue", "total_travel_time", "total_demand", "mean_speed")
-    shown = [*filter(known.__contains__, wanted), *(key for key in known if "emission" in key)]
-    shown = shown[:MOST_PANELS] or ["welfare"]
+    wanted = ("revenue", "total_travel_time", "total_demand", "mean_speed")
+    shown = [
+        "welfare",
+        *filter(known.__contains__, wanted),
+        *(key for key in known if "emission" in key),
+    ]
+    shown = shown[:MOST_PANELS]
     across = 2 if len(shown) == 4 else min(len(shown), 3)
     figure, grid = panels(across, 5.5 if across < 3 else 3.8, 3.1, rows=-(-len(shown) // across))
     x = table[along].to_numpy() if numeric else pd.factorize(labels[along])[0]
