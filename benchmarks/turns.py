@@ -27,7 +27,7 @@ def link_table(problem) -> pd.DataFrame:
 def turn_rules(problem) -> dict:
     """At a fifth of the nodes, every turn has a penalty of up to half a minute, or a ban.
 
-    U-turns are banned there, and so is one other turn from each link that has three or more.
+    U-turns are banned there, and so is one other turn where a link has three or more.
     """
     random, links = np.random.default_rng(0), link_table(problem)
     turns = links.merge(links, left_on="head", right_on="tail", suffixes=("", "_out"))
@@ -37,12 +37,12 @@ def turn_rules(problem) -> dict:
     junctions = np.setdiff1d(turns["head"][ways_on > 1], nodes[problem.demand.zones])
     turns = turns[turns["head"].isin(random.choice(junctions, len(nodes) // 5, replace=False))]
     banned = (
-        turns[~turns["back"] & (ways_on > 2)[turns.index]].groupby("link").sample(random_state=0)
+        turns[~turns["back"] & (ways_on > 2)[turns.index]].groupby("head").sample(random_state=0)
     )
     penalty = pd.Series(random.uniform(0, 0.5, len(turns)), turns.index, dtype=object)
     penalty[turns["back"] | turns.index.isin(banned.index)] = "banned"
     table = {"from_link": turns["link"], "to_link": turns["link_out"], "penalty": penalty}
-    return {"network.turns": pd.DataFrame(table), "network.drop_unreachable": True}
+    return {"network.turns": pd.DataFrame(table)}
 
 
 def toll_roads(problem) -> dict:

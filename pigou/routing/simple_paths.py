@@ -3,7 +3,7 @@
 That happens when an edit forces flow onto a link. The search allows walks that repeat any vertex
 but a few. Where a best walk does repeat one, that vertex joins the few, and the search starts
 again (decremental state-space relaxation). The problem is hard in general, so the search may give
-up, and then proves only a lower bound.
+up, and then proves only a lower bound. Vertices that share a `Graph.place` count as one.
 """
 
 import numpy as np
@@ -22,20 +22,27 @@ LABELS_PER_VERTEX, LEAST_LABELS = 40, 20_000
 
 
 def on_every_cycle(graph: Graph, cost: Floats) -> Ints:
-    """Vertices of which every negative cycle passes at least one."""
+    """Places of which every negative cycle passes at least one."""
     chosen = np.empty(0, np.int64)
     while len(chosen) <= MOST_WATCHED:
         try:
-            potentials(graph, np.where(np.isin(graph.head, chosen), np.inf, cost))
+            potentials(graph, np.where(np.isin(graph.place[graph.head], chosen), np.inf, cost))
             break
         except NegativeCycleError as error:
-            chosen = np.union1d(chosen, graph.head[error.subsidised])
+            chosen = np.union1d(chosen, graph.place[graph.head[error.subsidised]])
     return chosen
 
 
+def watching(graph: Graph, source: int, watched: Ints) -> Ints:
+    """By vertex, a bit for each watched place and for the source's."""
+    bit = np.zeros(graph.size, np.int64)
+    bit[np.append(watched, graph.place[source])] = np.left_shift(1, np.arange(len(watched) + 1))
+    return bit[graph.place]
+
+
 def repeated(graph: Graph, paths: PathSet) -> Ints:
-    """The vertices that some walk visits twice, those of the shortest loops first."""
-    visit = owners(paths.first_link) * graph.size + graph.head[paths.links]
+    """The places that some walk visits twice, those of the shortest loops first."""
+    visit = owners(paths.first_link) * graph.size + graph.place[graph.head[paths.links]]
     order = np.argsort(visit, kind="stable")
     again = np.flatnonzero(np.diff(visit[order]) == 0)
     vertices = (visit[order[again]] % graph.size)[np.argsort(np.diff(order)[again], kind="stable")]
@@ -64,14 +71,11 @@ def _mark_loops(paths: PathSet, head: Ints, last_visit: Ints, kept: np.ndarray) 
 
 @kernel
 def label_walks(
-    star: Star, cost: Floats, charge: Floats, source: int, criteria: Criteria, watched: Ints
+    star: Star, cost: Floats, charge: Floats, source: int, criteria: Criteria, bit: Ints
 ) -> tuple[np.ndarray, Ints]:
-    """As `set_labels`, for the walks that repeat neither the source nor a watched vertex."""
+    """As `set_labels`, for the walks that repeat no vertex that has a `bit`: see `watching`."""
     first_out, out_link, out_head, _ = star
     latest = np.full(len(first_out) - 1, -1, np.int32)
-    bit = np.zeros(len(latest), np.int64)
-    for place, vertex in enumerate(watched):
-        bit[vertex] = 1 << place
     tolerance = 0.0
     for link in range(len(cost)):
         tolerance = max(tolerance, -CYCLE_TOLERANCE * (cost[link] + criteria.low * charge[link]))
@@ -82,7 +86,7 @@ def label_walks(
         np.empty(len(table), np.int64),
     )
     extend(table, 0, -1, -1, source, 0.0, 0.0)
-    keys[0], items[0], seen[0], latest[source] = 0.0, 0, 0, 0
+    keys[0], items[0], seen[0], latest[source] = 0.0, 0, bit[source], 0
     table[0].earlier, table[0].cheaper = -1, 0
     count = waiting = 1
     while waiting:
@@ -100,7 +104,7 @@ def label_walks(
             items, seen = with_room(items, room), with_room(seen, room)
         for place in range(first_out[vertex], first_out[vertex + 1]):
             head, link = out_head[place], out_link[place]
-            if head == source or seen[label] & bit[head] or cost[link] == np.inf:
+            if seen[label] & bit[head] or cost[link] == np.inf:
                 continue
             spent, charged = table[label].cost + cost[link], table[label].charge + charge[link]
             extend(table, count, label, link, head, spent, charged)

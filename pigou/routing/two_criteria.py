@@ -65,7 +65,8 @@ class LayerSearch:
         graph, source, walks = self.graph, self.source(markets), None
         given = self.charge, source, self.criteria
         while len(watched) <= simple_paths.MOST_WATCHED:
-            labels = Labels(*simple_paths.label_walks(self.star, self.cost, *given, watched))
+            bits = simple_paths.watching(graph, source, watched)
+            labels = Labels(*simple_paths.label_walks(self.star, self.cost, *given, bits))
             if not len(labels.table):
                 break
             walks = _traced(labels, *self._choose(labels, markets, least))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pigou.readers.network.links.access import admitted
 from pigou.readers.network.links.folder import open_folder
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.virtual.rows import NO_ROW, amounts, ruling_rows, some_rows, where
+from pigou.readers.sources import exists
 
 BY_LINK, BY_NODE = ("from_link", "to_link"), ("from_node", "via_node", "to_node")
 MOVEMENT = ("ib_link_id", "ob_link_id")
@@ -71,7 +73,10 @@ class TurnRules:
 
 
 def read_turns(reading: Reading, network: Network) -> TurnRules | None:
-    table = reading.columns(reading.settings.network.turns, "network.turns", ())
+    source = reading.settings.network.turns
+    if isinstance(source, str) and not exists(reading.scenario, Path(source)):
+        source = open_folder(reading).file(source) or source
+    table = reading.columns(source, "network.turns", ())
     if table is None or not len(table):
         return None
     if any(name in table for name in MOVEMENT):
