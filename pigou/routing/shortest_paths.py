@@ -31,7 +31,7 @@ def potentials(graph: Graph, cost: Floats) -> Floats:
     The costs go by arc.
     """
     height, last_link = np.zeros(graph.size), np.full(graph.size, -1)
-    tolerance = CYCLE_TOLERANCE * -min(cost.min(), 0)
+    tolerance = CYCLE_TOLERANCE * -cost.min(initial=0)
     for turn in itertools.count(1):
         reached = height[graph.tail] + cost
         better = np.flatnonzero(reached < height[graph.head] - tolerance)

@@ -87,7 +87,7 @@ class Graph:
         if self.expansion is None:
             return values
         summed = self.incidence @ values.reshape(-1, values.shape[-1]).T
-        return np.ascontiguousarray(summed.T).reshape(*values.shape[:-1], -1)
+        return np.ascontiguousarray(summed.T).reshape(*values.shape[:-1], len(self.tail))
 
     def links_of(self, arc: int) -> list[int]:
         if self.expansion is None:

@@ -62,13 +62,11 @@ def add_path_data(model: Any, problem: NetworkProblem, keys: Keys, routes: Route
     }
     model.paths = pyo.Set(initialize=list(links), doc="Each market's paths, numbered from 0.")
     model.path_class_links = pyo.Param(
-        model.paths, initialize=links, within=pyo.Any, doc="The path's links, as class links."
+        model.paths, initialize=links, within=pyo.Any, doc="Its class links, virtual ones too."
     )
     model.path_links = pyo.Param(
         model.paths,
-        initialize={
-            path: tuple(link_of(model, each) for each in own) for path, own in links.items()
-        },
+        initialize={path: _real_links(model, own) for path, own in links.items()},
         within=pyo.Any,
         doc="The path's links, in driving order.",
     )
@@ -80,8 +78,12 @@ def add_path_data(model: Any, problem: NetworkProblem, keys: Keys, routes: Route
 
     @model.Expression(model.paths)
     def path_time(m: Any, *path: Any) -> Any:
-        """The sum of its links' times."""
-        return sum(m.link_time[link] for link in m.path_links[path])
+        """The sum of its links' times, and of its turns'."""
+        return sum(m.link_time[link_of(m, link)] for link in m.path_class_links[path])
+
+
+def _real_links(m: Any, own: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(link_of(m, each) for each in own if each in m.class_links)
 
 
 def add_path_flows(model: Any) -> None:
@@ -115,12 +117,12 @@ def add_new_paths(
             if path in model.paths:
                 continue
             own = tuple(class_links(problem, keys, market, route))
-            links = tuple(link_of(model, each) for each in own)
+            links = _real_links(model, own)
             model.paths.add(path)
             # Pyomo has no public way to add to a parameter that is not mutable.
             model.path_class_links._data[path], model.path_links._data[path] = own, links
             model.path_length._data[path] = sum(model.length[link] for link in links)
-            model.path_time[path] = sum(model.link_time[link] for link in links)
+            model.path_time[path] = sum(model.link_time[link_of(model, each)] for each in own)
             model.path_flow[path] = 0.0
             for link in own:
                 joining[link].append(model.path_flow[path])

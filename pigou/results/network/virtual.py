@@ -89,7 +89,7 @@ def ramp_pairs_table(measures: Measures) -> pd.DataFrame:
     ends = np.column_stack([facilities.facility, facilities.entry, facilities.exit])
     pairs, pair = np.unique(ends, axis=0, return_inverse=True)
     names = {
-        "facility": pd.Index(facilities.names, dtype=object)[pairs[:, 0]],
+        "facility": pd.Index(facilities.names)[pairs[:, 0]],
         "entry_node": network.node_ids[pairs[:, 1]],
         "exit_node": network.node_ids[pairs[:, 2]],
     }
@@ -99,7 +99,7 @@ def ramp_pairs_table(measures: Measures) -> pd.DataFrame:
 def facilities_table(measures: Measures) -> pd.DataFrame:
     network = measures.problem.network
     facilities = _having(network, "facilities").facilities
-    names = {"facility": pd.Index(facilities.names, dtype=object)}
+    names = {"facility": pd.Index(facilities.names)}
     table = _takings(measures, names, facilities.link, facilities.facility, "toll")
     links = np.flatnonzero(facilities.member >= 0)
     driven = (measures.vehicles * network.length)[..., links]
@@ -108,7 +108,7 @@ def facilities_table(measures: Measures) -> pd.DataFrame:
 
 def areas_table(measures: Measures) -> pd.DataFrame:
     names, links = _having(measures.problem.network, "areas").areas
-    columns = {"area": pd.Index(names, dtype=object)}
+    columns = {"area": pd.Index(names)}
     return _takings(measures, columns, links, np.arange(len(links)), "charge")
 
 

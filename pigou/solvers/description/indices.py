@@ -12,6 +12,7 @@ LETTERS = "ijkn"
 
 def singular(name: str) -> str:
     """What one member of a set is called."""
+    name = name.removeprefix("all_")
     for plural, one in (("sses", "ss"), ("ches", "ch"), ("ies", "y"), ("ss", "ss"), ("s", "")):
         if name.endswith(plural) and len(name) > 2:
             return name.removesuffix(plural) + one

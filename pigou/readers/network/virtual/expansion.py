@@ -113,7 +113,7 @@ class _Walk:
         # A loop can be cut out of a use at no loss, unless it gets round a turn rule...
         looping = ruled | (not rules.u_turns)
         self.looping = looping.tolist()
-        self.doubles_back = (on_facility & looping).any(axis=1).tolist()
+        self.doubles_back = [bool((each & looping).any()) for each in on_facility]
         # ... or is the whole use, and so splits the use of another facility in two.
         self.shared = (on_facility.sum(axis=0) > 1).tolist()
         special = ruled | on_facility.any(axis=0)

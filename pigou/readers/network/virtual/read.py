@@ -111,7 +111,7 @@ class VirtualReader:
 
     def _expand_or_refuse(self) -> tuple[Graph, list[RampPair]] | None:
         try:
-            return self._expand(self.reading.settings.network.u_turns)
+            return self._expand()
         except expansion.TooLargeError as error:
             cause = (
                 f"the turns, facilities and areas need over {expansion.MOST_ARCS:,} arcs; each "
@@ -126,7 +126,7 @@ class VirtualReader:
             self.reading.fault("pricing", cause)
             return None
 
-    def _expand(self, u_turns: bool, with_bans: bool = False) -> tuple[Graph, list[RampPair]]:
+    def _expand(self, with_bans: bool = False) -> tuple[Graph, list[RampPair]]:
         """What is banned for everyone is left out of the graph, unless it is wanted `with_bans`."""
         turns: dict[tuple[int, int], list[int]] = defaultdict(list)
         if self.turns:
@@ -148,7 +148,7 @@ class VirtualReader:
 
         rules = expansion.Rules(
             turns=dict(turns),
-            u_turns=u_turns,
+            u_turns=self.reading.settings.network.u_turns,
             facility=self.facilities.member,
             by_distance=[each is None for each in self.facilities.tables],
             ramp_pair=ramp_pair,
@@ -172,25 +172,11 @@ class VirtualReader:
     def bans_in_the_way(self, problem: NetworkProblem, markets: Ints) -> list[str]:
         """For each market without a path, in words, the fewest bans that cut it off, if any do."""
         try:
-            causes = self._bans(problem, markets, self.reading.settings.network.u_turns)
-            if None in causes and not self.reading.settings.network.u_turns:
-                others = self._bans(problem, markets, u_turns=True)
-                causes = [
-                    [*other, "'network.u_turns' bans U-turns"]
-                    if own is None and other is not None
-                    else own
-                    for own, other in zip(causes, others, strict=True)
-                ]
+            graph, pairs = self._expand(with_bans=True)
         except expansion.TooLargeError:
             return [""] * len(markets)
-        return [f", because {', and '.join(each)}" if each else "" for each in causes]
-
-    def _bans(
-        self, problem: NetworkProblem, markets: Ints, u_turns: bool
-    ) -> list[list[str] | None]:
-        graph, pairs = self._expand(u_turns, with_bans=True)
         closed, first = self._tolls_and_bans(pairs)[1], len(self.network.link_ids)
-        demand, found = problem.demand, list[list[str] | None]()
+        demand, causes = problem.demand, []
         for market in markets:
             layer = int(demand.vehicle_class[market]), int(demand.period[market])
             cost = closed[layer].astype(float)
@@ -198,8 +184,8 @@ class VirtualReader:
             trees = Router(graph, cost).trees(graph.departure[demand.origin[[market]]])
             route = trees.paths(np.array([0]), demand.destination[[market]]).route(0)
             bans = [self._ban(layer, link, pairs) for link in route if closed[*layer, link]]
-            found.append(bans if route else None)
-        return found
+            causes.append(f", because {', and '.join(bans)}" if bans else "")
+        return causes
 
     def _ban(self, layer: tuple[int, int], link: int, pairs: list[RampPair]) -> str:
         if link >= self.first_pair:
