@@ -56,16 +56,16 @@ def _digest(function: Callable[..., Any]) -> str:
     return _digests[function.__module__]
 
 
-def kernel(function: Callable[..., Any], in_place: bool = False) -> Any:
+def kernel(function: Callable[..., Any], in_place: bool = False, **more: Any) -> Any:
     """Compile a function on first use. It runs without the GIL, so threads can share the work."""
     folder = cache_folder() / _digest(function)
     if internals:
-        return internals.compile_lazily(function, folder, in_place, **OPTIONS)
+        return internals.compile_lazily(function, folder, in_place, **OPTIONS, **more)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **OPTIONS)(function)
+        return numba.njit(cache=True, **OPTIONS, **more)(function)
     except RuntimeError:  # nowhere to write
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(**OPTIONS, **more)(function)
     finally:
         numba.config.CACHE_DIR = usual
 
@@ -76,6 +76,13 @@ def kernel_in_place(function: Callable[..., Any]) -> Any:
     In the inner loops that counting would take longer than the arithmetic.
     """
     return kernel(function, in_place=True)
+
+
+def kernel_inline(function: Callable[..., Any]) -> Any:
+    """An in-place kernel that is copied into its callers, since passing its arrays costs more than
+    its work. Each copy adds to the time of compiling.
+    """
+    return kernel(function, in_place=True, forceinline=True)
 
 
 @contextmanager

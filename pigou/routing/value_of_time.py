@@ -67,7 +67,7 @@ def share_below(bins: np.ndarray, weight: float) -> tuple[float, float]:
     """The share of drivers with a lower weight, and the density there."""
     below = 0.0
     for part in bins:
-        if weight < part.low:
+        if weight < part.low or weight == part.low == part.high:
             return below, 0.0
         if weight <= part.high:
             if part.form == EVEN_WEIGHT:
@@ -106,7 +106,7 @@ def _weight_within(part: np.record, fraction: float) -> float:
 def quantile(bins: np.ndarray, share: float) -> float:
     """The weight of the last driver in a share."""
     for part in bins:
-        if share <= part.share:
+        if share <= part.share > 0:
             return _weight_within(part, share / part.share)
         share -= part.share
     return bins[-1].high

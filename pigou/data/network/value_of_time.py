@@ -1,7 +1,7 @@
 """Continuously distributed values of time.
 
 A driver's *weight* is the time that a unit of money is worth to them: the inverse of their value
-of time. A distribution of weights is a run of bins in rising order.
+of time. A distribution of weights is a run of bins in rising order. An even bin may have no width.
 """
 
 from typing import NamedTuple
@@ -43,5 +43,5 @@ class Distributions(NamedTuple):
     def of(self, market: int) -> np.ndarray:
         return self.bins[self.first_bin[market] : self.stop_bin[market]]
 
-    def part(self, markets: slice | Mask) -> "Distributions":
+    def part(self, markets: slice | Mask | Ints) -> "Distributions":
         return self._replace(first_bin=self.first_bin[markets], stop_bin=self.stop_bin[markets])

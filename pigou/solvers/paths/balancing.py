@@ -1,6 +1,6 @@
 """Balances flows over the paths in hand, by the sweeps that suit each class's costs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -9,14 +9,16 @@ import numpy as np
 
 from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
-from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.value_of_time import Distributions
 from pigou.results.network.gap import Gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.bundles import Bundles, Multipath, find_multipath, link_marks
 from pigou.solvers.paths.engine import Block, Engine, block_toll_times
 from pigou.solvers.paths.links import link_records, refresh_all, tabulate
+from pigou.solvers.paths.momentum import Momentum
 from pigou.solvers.paths.moves import Move, Vehicle
 from pigou.solvers.paths.pool import path_totals
+from pigou.solvers.paths.rounds import Sweeper, sweep_until
 from pigou.solvers.paths.sweeps import Markets, sweep
 from pigou.solvers.run import Run
 
@@ -24,29 +26,22 @@ if TYPE_CHECKING:
     from pigou.solvers.paths.logit.blocks import LogitBlocks
     from pigou.solvers.paths.multipliers import Multipliers
 
-# Balancing stops when it has cut the excess cost to this share, or has used up its sweeps.
-REDUCTION = 0.02
-FULL_SWEEPS = 8
-# Edits get this many times as many, since their multipliers move only between them.
-EDITED_SWEEPS = 2
-# A few stiff moves then hold the rest back, so partial sweeps are narrower and more.
-EDITED_LAGGING, EDITED_PARTIAL_SWEEPS = 2.0, 12
-# Between full sweeps, only markets with more than this share of the mean excess are visited.
-LAGGING = 0.25
-PARTIAL_SWEEPS = 6
+Layer = tuple[int, int]
+
+# Balancing stops when it has cut the gap to this share, or to the second share of the target.
+REDUCTION, WELL_INSIDE = 0.02, 0.2
+# A search for every value of time costs more, and sweeps see only a part of the excess.
+DISTRIBUTED_REDUCTION = 1e-4
+# Or else after so many rounds. Edits get more, since their multipliers move only between rounds.
+ROUNDS, EDITED_ROUNDS = 8, 16
+# While what the rounds leave is this share of the next gap, they are doubled, up to a limit.
+HOLDS_BACK, MOST_EFFORT = 0.3, 128
 # With so few markets, balancing them exactly costs less than the calls around it.
-FEW_MARKETS = 50
-
-
-class Sweeper:
-    """Some markets, the kernel that steps them, and how far off each was at its last step."""
-
-    def __init__(self, step: Callable[[Ints, Floats], None], choosing: Ints, markets: int) -> None:
-        self.step, self.choosing, self.excess = step, choosing, np.zeros(markets)
-
-    def visit(self, chosen: Ints) -> None:
-        if len(chosen):
-            self.step(chosen, self.excess)
+FEW_MARKETS, EXACT_ROUNDS = 50, 40
+# Beyond so many elastic markets, routes are balanced in bundles, and take turns with demand.
+MANY_ELASTIC = 1_000
+# The turns are doubled, up to a limit, while demand is off by this share of the last gap.
+SLOW, MOST_TURNS = 0.4, 16
 
 
 class Balancer:
@@ -57,51 +52,85 @@ class Balancer:
         engine: Engine,
         trips: Floats,
         edits: "Multipliers | None",
-        logit: "LogitBlocks | None" = None,
+        logit: "LogitBlocks | None",
     ) -> None:
         self.engine, self.trips, self.edits, self.logit = engine, trips, edits, logit
         self.problem = problem = engine.problem
         self.links = link_records(problem)
-        self.move = Move.blank(problem.shape[2])
+        self.moves = [Move.blank(problem.shape[2]) for _ in self.links]
         self.marks = link_marks(problem.shape[2])
         self.pays_marginal = problem.pays_marginal.sum(axis=2) > 0
-        self.caution, self.last_gap = 1.0, np.inf
+        self.caution, self.effort, self.turns = 1.0, 1.0, 1
+        self.last_gap, self.left = np.inf, 0.0
+        self.takes_turns = not edits and problem.demand.elastic.sum() > MANY_ELASTIC
         self.bundled = {
-            layer: _can_bundle(problem, layer, slice(origins[0].start, origins[-1].stop))
+            layer: self._can_bundle(layer, slice(origins[0].start, origins[-1].stop))
             for layer, origins in problem.origins_by_layer
         }
+        self.kinds: Ints = np.zeros(len(trips), np.int64)
+        if problem.distributions:
+            from pigou.solvers.paths.distributed.bundles import kinds_of_distribution
+
+            self.kinds = kinds_of_distribution(problem.distributions)
+
+    def _can_bundle(self, layer: Layer, markets: slice) -> bool:
+        attribute_toll = self.problem.attribute_toll
+        if (attribute_toll and attribute_toll.pays[layer]) or self.problem.logit_classes[layer[0]]:
+            return False
+        return self.takes_turns or not self.problem.demand.elastic[markets].any()
 
     def balance(
         self, paths: list[PathSet], choice: RouteChoice, cost: Floats, gaps: Gaps, run: Run
     ) -> None:
-        """Sweep over the markets that have a choice to make, most often over those furthest off.
-
-        `cost` is what a trip costs in each market now.
-        """
+        """`cost` is what a trip costs in each market now."""
         problem = self.problem
         self._set_links(choice.class_flow, gaps.total)
-        self.markets = Markets.of(problem.demand, self.trips, cost)
+        self._set_effort(gaps)
+        self.choice, self.markets = choice, Markets.of(problem.demand, self.trips, cost)
         scale = gaps.scale or 1.0
-        trip_cost = scale / problem.demand.potential.sum()
+        self.trip_cost = scale / problem.demand.potential.sum()
+        demand = self.engine.each(self._demand_sweeper, paths) if self.takes_turns else []
+        for _ in range(self.turns):
+            self._balance_routes(paths, scale, gaps.total, run)
+            for sweeper in filter(None, demand):
+                sweeper.visit(sweeper.choosing)
+            if run.limit_reached:
+                return
 
-        def prepare(block: Block, own: PathSet) -> Any:
-            if self.bundled[block.layer]:
-                return Multipath(*find_multipath(own, self.trips[block.markets], self.marks))
-            return self._block_sweeper(block, own, choice, trip_cost)
+    def _set_effort(self, gaps: Gaps) -> None:
+        held_back = self.left > HOLDS_BACK * gaps.total
+        self.effort = min(2 * self.effort, MOST_EFFORT) if held_back else max(self.effort / 1.5, 1)
+        if self.takes_turns:
+            lags = gaps.demand > max(gaps.route, SLOW * self.last_gap)
+            self.turns = min(2 * self.turns, MOST_TURNS) if lags else max(self.turns - 1, 1)
+        self.last_gap = gaps.total
 
-        joint_steps = self._joint_steps(paths) if problem.distributions else []
-        sweepers, bundles = [], []
-        blocks = zip(self.engine.blocks, paths, self.engine.each(prepare, paths), strict=True)
-        for layer, group in groupby(blocks, lambda each: each[0].layer):
-            _, parts, prepared = zip(*group, strict=True)
-            if self.bundled[layer]:
-                bundles.append(Bundles(parts, prepared, problem.shape[2], self.engine.threads))
-                sweepers.append(self._bundle_sweeper(layer, bundles[-1]))
-            else:
-                sweepers += prepared
-        self._sweep_until(sweepers, joint_steps, scale, gaps.total, run)
-        for each in bundles:
-            each.share_out()
+    def _balance_routes(self, paths: list[PathSet], scale: float, gap: float, run: Run) -> None:
+        """Periods that nothing joins are balanced side by side."""
+        problem, edits = self.problem, self.edits
+        bundles, sweepers = self._sweepers(paths)
+        few = sum(len(each.choosing) for _, each in sweepers) <= FEW_MARKETS
+        reduction = DISTRIBUTED_REDUCTION if problem.distributions else REDUCTION
+        goal = max(reduction * gap, WELL_INSIDE * run.gap)
+        rounds = self.effort * (EDITED_ROUNDS if edits else ROUNDS)
+        if few:
+            goal, rounds = 1e-3 * run.gap if edits else 1e-16, rounds * EXACT_ROUNDS / ROUNDS
+        joined = (
+            edits
+            or self.logit
+            or problem.demand.cross_inverse_slopes.nnz
+            or problem.demand.rewritten
+        )
+        groups: dict[int, list[Sweeper]] = {}
+        for layer, sweeper in sweepers:
+            groups.setdefault(0 if joined else layer[1], []).append(sweeper)
+
+        def of_group(group: Sequence[Sweeper]) -> float:
+            given = run, edits, self.trips, scale, gap
+            return sweep_until(group, goal / len(groups), int(rounds), *given)
+
+        self.left = sum(self.engine.threads.map(of_group, list(groups.values())))
+        self.engine.threads.map(lambda each: each.share_out(), bundles)
 
     def _set_links(self, class_flow: Floats, gap: float) -> None:
         problem, links = self.problem, self.links
@@ -125,150 +154,137 @@ class Balancer:
         self.caution = (
             min(2 * self.caution, 30) if gap > self.last_gap else max(0.8 * self.caution, 0.3)
         )
-        self.last_gap = gap
         per_car = np.repeat(1 / problem.pce, self.links.size) / len(problem.pce)
         whole = (abs(problem.time_jacobian(class_flow)) @ per_car).reshape(problem.shape[1:])
         return self.caution * np.abs(whole - problem.time_slope(class_flow))
 
-    def _sweep_until(
-        self,
-        sweepers: Sequence[Sweeper],
-        joint_steps: Sequence[Callable[[], None]],
-        scale: float,
-        gap: float,
-        run: Run,
-    ) -> None:
-        count, edits = sum(len(each.choosing) for each in sweepers), self.edits
-        few = count <= FEW_MARKETS
-        share, passes = LAGGING, PARTIAL_SWEEPS
-        if edits and not few:
-            share, passes = EDITED_LAGGING, EDITED_PARTIAL_SWEEPS
-        goal, left = 1e-16 if few else REDUCTION * gap, gap * scale
-        for _ in range(FULL_SWEEPS * (5 if few else 1) * (EDITED_SWEEPS if edits else 1)):
-            if edits:
-                edits.update(self.trips, left / scale, REDUCTION * run.gap)
-            for sweeper in sweepers:
-                sweeper.visit(sweeper.choosing)
-            left = sum(each.excess.sum() for each in sweepers)
-            if edits:
-                edits.step_own()
-                if left <= max(goal, 1e-3 * run.gap) * scale and edits.miss <= max(
-                    goal, 1e-3 * run.gap
-                ):
-                    return
-            elif left <= goal * scale:
-                return
-            if run.limit_reached:
-                return
-            for step in joint_steps:
-                step()
-            lagging = [
-                np.flatnonzero(each.excess > share * left / max(count, 1)) for each in sweepers
-            ]
-            for _ in range(passes):
-                for sweeper, chosen in zip(sweepers, lagging, strict=True):
-                    sweeper.visit(chosen)
-        if edits:
-            edits.step_own()
-
-    def _vehicle(self, layer: tuple[int, int]) -> Vehicle:
-        vehicles, rows = (
-            self.problem.classes[layer[0]],
-            self.edits.seen_by(layer) if self.edits else None,
-        )
+    def _vehicle(self, layer: Layer) -> Vehicle:
+        vehicles = self.problem.classes[layer[0]]
+        rows = self.edits.seen_by(layer) if self.edits else None
         if not self.pays_marginal[layer]:
             return Vehicle(vehicles.pce, 0.0, 0.0, rows)
         weight = vehicles.pce * vehicles.time_per_toll
         return Vehicle(vehicles.pce, vehicles.money_per_time, weight, rows)
 
-    def _bundle_sweeper(self, layer: tuple[int, int], bundles: Bundles) -> Sweeper:
-        fixed = path_totals(bundles.paths, self.fixed_cost[layer])
-        links = self.links[layer[1]]
-        markets, count = Markets.fixed(bundles.trips), len(bundles.trips)
+    def _sweepers(self, paths: list[PathSet]) -> tuple[list[Bundles], list[tuple[Layer, Sweeper]]]:
+        def prepare(block: Block, own: PathSet) -> Any:
+            if not self.bundled[block.layer]:
+                return self._block_sweeper(block, own)
+            given = self.trips[block.markets], self.kinds[block.markets], self.marks
+            return Multipath(*find_multipath(own, *given))
 
-        def step(chosen: Ints, excess: Floats) -> None:
-            given = links, self._vehicle(layer), bundles.paths, fixed
-            sweep(*given, markets, 0, chosen, 0.0, self.move, excess)
+        bundles, sweepers = [], []
+        blocks = zip(self.engine.blocks, paths, self.engine.each(prepare, paths), strict=True)
+        for layer, group in groupby(blocks, lambda each: each[0].layer):
+            own, parts, prepared = zip(*group, strict=True)
+            if self.bundled[layer]:
+                bundle, sweeper = self._bundle(own, parts, prepared)
+                bundles.append(bundle)
+                prepared = (sweeper,)
+            sweepers += [(layer, each) for each in prepared]
+        return bundles, sweepers
 
-        return Sweeper(step, np.arange(count), count)
+    def _bundle(
+        self, blocks: Sequence[Block], parts: Sequence[PathSet], multipath: Sequence[Multipath]
+    ) -> tuple[Bundles, Sweeper]:
+        problem, layer = self.problem, blocks[0].layer
+        given = parts, multipath, problem.shape[2], self.engine.threads
+        if not (problem.distributions and problem.classes[layer[0]].distributed):
+            bundles = Bundles(*given)
+            return bundles, self._sweeper(layer, bundles.paths, bundles.trips)
+        from pigou.solvers.paths.distributed.bundles import DistributedBundles
 
-    def _block_sweeper(
-        self, block: Block, paths: PathSet, choice: RouteChoice, trip_cost: float
-    ) -> Sweeper:
-        problem, attribute_toll, kernel = self.problem, self.problem.attribute_toll, sweep
-        vehicles = problem.classes[block.vehicle_class]
-        fixed = path_totals(paths, self.fixed_cost[block.layer])
-        more: tuple[Any, ...] = ()
+        own = problem.distributions.part(slice(blocks[0].markets.start, blocks[-1].markets.stop))
+        mixed = DistributedBundles(*given, own, problem.fixed_toll[layer])
+        return mixed, self._by_boundaries(
+            layer, mixed.paths, mixed.trips, mixed.distributions, mixed.toll
+        )
+
+    def _demand_sweeper(self, block: Block, paths: PathSet) -> Sweeper | None:
+        elastic = self.problem.demand.elastic[block.markets]
+        if not (self.bundled[block.layer] and elastic.any()):
+            return None
+        step = self._block_sweeper(block, paths, routes=False).step
+        return Sweeper(step, np.flatnonzero(elastic), len(block))
+
+    def _block_sweeper(self, block: Block, paths: PathSet, routes: bool = True) -> Sweeper:
+        problem, attribute_toll = self.problem, self.problem.attribute_toll
+        vehicles, given = problem.classes[block.vehicle_class], (block.layer, paths, block.markets)
         if self.logit and vehicles.route_choice:
-            kernel = self.logit.sweep(block, paths)
-        elif problem.distributions and vehicles.distributed:
-            from pigou.routing.value_of_time import by_falling_toll
-            from pigou.solvers.paths.boundaries import sweep_boundaries
-
+            sweeper = self._sweeper(*given, (self.logit.sweep(block, paths),))
+            sweeper.momentum = None  # it would empty paths
+            return sweeper
+        if problem.distributions and vehicles.distributed:
             toll = path_totals(paths, problem.fixed_toll[block.layer])
-            order = by_falling_toll(paths.first_path, toll, paths.share)[0]
-            kernel, more = (
-                sweep_boundaries,
-                (problem.distributions.part(block.markets), toll, order),
+            return self._by_boundaries(
+                *given, problem.distributions.part(block.markets), toll, routes
             )
-        elif (
-            attribute_toll
-            and attribute_toll.curve
-            and attribute_toll.depends_on_flow
-            and attribute_toll.pays[block.layer]
-        ):
-            from pigou.solvers.paths.attribute_tolls import FlowDependentToll, sweep_attribute_tolls
+        if not (attribute_toll and attribute_toll.curve and attribute_toll.pays[block.layer]):
+            return self._sweeper(*given, (sweep, routes))
+        if not attribute_toll.depends_on_flow:
+            return self._sweeper(*given, toll_time=block_toll_times(self.choice, block, paths))
+        from pigou.solvers.paths.attribute_tolls import FlowDependentToll, sweep_attribute_tolls
 
-            kernel = sweep_attribute_tolls
-            more = (
-                FlowDependentToll(
-                    attribute_toll.factor,
-                    attribute_toll.pace,
-                    attribute_toll.curve,
-                    vehicles.time_per_toll,
-                ),
-            )
-        elif attribute_toll:
-            fixed += block_toll_times(choice, block, paths)
-        links, first = self.links[block.period], int(block.markets.start)
+        rates = attribute_toll.factor, attribute_toll.pace, attribute_toll.curve
+        toll_rates = FlowDependentToll(*rates, vehicles.time_per_toll)
+        return self._sweeper(*given, (sweep_attribute_tolls, toll_rates))
+
+    def _by_boundaries(
+        self,
+        layer: Layer,
+        paths: PathSet,
+        trips: slice | Floats,
+        distributions: Distributions,
+        toll: Floats,
+        routes: bool = True,
+    ) -> Sweeper:
+        from pigou.routing.value_of_time import by_falling_toll
+        from pigou.solvers.paths.distributed.boundaries import sweep_boundaries
+        from pigou.solvers.paths.distributed.shared_boundaries import move_shared_boundaries
+
+        more = distributions, toll, by_falling_toll(paths.first_path, toll, paths.share)[0]
+        sweeper = self._sweeper(layer, paths, trips, (sweep_boundaries, *more, routes))
+        if routes:
+            # Whole numbers this small sum exactly.
+            mark = path_totals(paths, (self.marks >> 5).astype(float))
+            fixed_cost = path_totals(paths, self.fixed_cost[layer])
+            made = self.trips[trips] if isinstance(trips, slice) else trips
+
+            def joint_step() -> None:
+                given = self.links[layer[1]], self._vehicle(layer), paths, fixed_cost, made
+                move_shared_boundaries(*given, self.moves[layer[1]], *more, mark)
+
+            sweeper.joint_step = joint_step
+        return sweeper
+
+    def _sweeper(
+        self,
+        layer: Layer,
+        paths: PathSet,
+        trips: slice | Floats,
+        steps: tuple[Any, ...] = (sweep, True),
+        toll_time: Floats | float = 0.0,
+    ) -> Sweeper:
+        """For a run of the problem's markets, or for bundles with these trips.
+
+        `steps` is a kernel like `sweep`, followed by its own last arguments.
+        """
+        choosing, (kernel, *more) = np.diff(paths.first_path) > 1, steps
+        if isinstance(trips, slice):
+            choosing |= self.problem.demand.elastic[trips]
+            markets, first, trips = self.markets, int(trips.start), self.trips[trips]
+        else:
+            markets, first = Markets.fixed(trips), 0
+        links, move, vehicle = (
+            self.links[layer[1]],
+            self.moves[layer[1]],
+            partial(self._vehicle, layer),
+        )
+        fixed_cost = path_totals(paths, self.fixed_cost[layer]) + toll_time
 
         def step(chosen: Ints, excess: Floats) -> None:
-            given = links, self._vehicle(block.layer), paths, fixed, self.markets
-            kernel(*given, first, chosen, trip_cost, self.move, excess, *more)
+            given = links, vehicle(), paths, fixed_cost, markets, first
+            kernel(*given, chosen, self.trip_cost, move, excess, *more)
 
-        choosing = (np.diff(paths.first_path) > 1) | problem.demand.elastic[block.markets]
-        return Sweeper(step, np.flatnonzero(choosing), len(block))
-
-    def _joint_steps(self, paths: list[PathSet]) -> list[Callable[[], None]]:
-        """For each class and period with a distributed value of time, a step across its blocks."""
-        from pigou.solvers.paths.shared_boundaries import SharedBoundaries
-
-        problem = self.problem
-        steps: list[Callable[[], None]] = []
-        assert problem.distributions is not None
-
-        def step(shared: SharedBoundaries, layer: tuple[int, int], markets: slice) -> None:
-            given = self.links[layer[1]], self._vehicle(layer), self.trips[markets]
-            shared.balance(*given, self.move, PARTIAL_SWEEPS)
-
-        # From here on the blocks' shares are views of one array.
-        whole = PathSet.joined(paths)
-        paths[:] = [whole.part(block.markets) for block in self.engine.blocks]
-        for layer, origins in problem.origins_by_layer:
-            if problem.classes[layer[0]].distributed:
-                markets = slice(origins[0].start, origins[-1].stop)
-                shared = SharedBoundaries(
-                    whole.part(markets),
-                    problem.distributions.part(markets),
-                    problem.fixed_toll[layer],
-                    self.fixed_cost[layer],
-                )
-                steps.append(partial(step, shared, layer, markets))
-        return steps
-
-
-def _can_bundle(problem: NetworkProblem, layer: tuple[int, int], markets: slice) -> bool:
-    pays_by_attribute = problem.attribute_toll is not None and problem.attribute_toll.pays[layer]
-    distributed = problem.classes[layer[0]].distributed
-    logit = problem.logit_classes[layer[0]]
-    return not (pays_by_attribute or distributed or logit or problem.demand.elastic[markets].any())
+        momentum = Momentum(links, vehicle, paths, trips, move)
+        return Sweeper(step, np.flatnonzero(choosing), len(choosing), momentum)

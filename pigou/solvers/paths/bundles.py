@@ -1,6 +1,6 @@
 """Bundles: markets whose paths differ by the same links, balanced as one.
 
-Thousands of OD pairs may face one choice between two stretches of road. With fixed demand and
+Thousands of OD pairs may face one choice between two stretches of road. At a given demand and with
 additive costs only their total on each stretch matters, so one step serves them all.
 """
 
@@ -18,6 +18,7 @@ from pigou.solvers.paths.threads import Threads
 class Multipath(NamedTuple):
     """A block's markets that have several paths. Each lists them in order of their marks."""
 
+    market: Ints
     key: Ints  # the same for markets that belong in one bundle
     first: Ints  # offsets into the next two
     path: Ints
@@ -57,30 +58,36 @@ class Bundles:
 
         sizes = np.diff(self.paths.first_path)[self._bundle]
         self._flow = np.concatenate([paths.share[c.path] * c.trips for paths, c in self._blocks])
-        place = spans(self.paths.first_path[self._bundle], sizes)
-        flow, market = sums(place, self._flow, len(self.paths.share)), self.paths.market
+        self._place = spans(self.paths.first_path[self._bundle], sizes)
+        flow, market = sums(self._place, self._flow, len(self.paths.share)), self.paths.market
         self.trips = sums(market, flow, len(leader))
         self.paths.share[:] = flow / self.trips[market]
         self._before = self.paths.share.copy()
 
     def share_out(self) -> None:
         """Pass the changes in the bundles' shares on to their markets."""
-        share = self.paths.share
-        change = np.where(share > 0, share - self._before, -np.inf) * self.trips[self.paths.market]
-        _share_out(self.paths.first_path, change, self._bundle, self._flow)
+        self._apportion()
         start = 0
         for paths, multipath in self._blocks:
             stop = start + len(multipath.path)
             paths.share[multipath.path] = self._flow[start:stop] / multipath.trips
             start = stop
 
+    def _apportion(self) -> None:
+        share = self.paths.share
+        change = np.where(share > 0, share - self._before, -np.inf) * self.trips[self.paths.market]
+        apportion(self.paths.first_path, change, self._bundle, self._flow)
+
 
 @kernel
-def find_multipath(paths: PathSet, trips: Floats, marks: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+def find_multipath(
+    paths: PathSet, trips: Floats, kinds: Ints, marks: Ints
+) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """Markets of different `kinds` never share a key."""
     first_path, first_link, links, share = paths
     key, first = np.empty(len(trips), np.int64), np.zeros(len(trips) + 1, np.int64)
     listed, mark = np.empty(len(share), np.int64), np.empty(len(share), np.int64)
-    their_trips = np.empty(len(share))
+    found, their_trips = np.empty(len(trips), np.int64), np.empty(len(share))
     count = stop = 0
     for market in range(len(trips)):
         if first_path[market + 1] - first_path[market] < 2 or trips[market] == 0:
@@ -96,14 +103,14 @@ def find_multipath(paths: PathSet, trips: Floats, marks: Ints) -> tuple[Ints, In
                 place -= 1
             mark[place], listed[place], their_trips[stop] = total, path, trips[market]
             stop += 1
-        mixed = 0
+        mixed = kinds[market]
         for place in range(start + 1, stop):
             mixed = mixed * 1_000_003 + mark[place] - mark[start]
         # The low bits hold the number of paths, so that even a collision stays in bounds.
-        key[count] = (mixed << 12) + stop - start
+        found[count], key[count] = market, (mixed << 12) + stop - start
         count += 1
         first[count] = stop
-    return key[:count], first[: count + 1], listed[:stop], their_trips[:stop]
+    return found[:count], key[:count], first[: count + 1], listed[:stop], their_trips[:stop]
 
 
 @kernel
@@ -136,7 +143,7 @@ def _differences(
 
 
 @kernel_in_place
-def _share_out(first_path: Ints, change: Floats, bundles: Ints, flow: Floats) -> None:
+def apportion(first_path: Ints, change: Floats, bundles: Ints, flow: Floats) -> None:
     """Let each market in turn make as much of its bundle's change as it can.
 
     Most markets then end on a single path, which keeps the path sets small.

@@ -18,7 +18,7 @@ from pigou.routing.search_tools import Star
 from pigou.routing.shortest_paths import NegativeCycleError, potentials
 from pigou.solvers.paths.pool import add_load, cheapest_used, path_totals
 from pigou.solvers.paths.threads import Threads
-from pigou.solvers.paths.trees import UNKNOWN, Tree, cheapest_candidates, grow_tree
+from pigou.solvers.paths.trees import UNKNOWN, Tree, cheapest_candidates
 from pigou.solvers.run import Run
 
 # Origins times links in a block: enough to hide a call's overhead, little enough to interrupt.
@@ -122,28 +122,33 @@ class Engine:
 
         if problem.is_additive and not circling:
             return by_cost
-        from pigou.routing.labels import Labels
-        from pigou.solvers.paths.parametric import parametric_tree
-
         searches = {layer: choice.search(layer) for layer, _ in problem.origins_by_layer}
 
+        def by_weights(block: Block, known: PathSet) -> PathSet:
+            from pigou.solvers.paths.distributed.parametric import Criteria, efficient_candidates
+
+            search, markets = searches[block.layer], block.markets
+            assert search.distributions is not None
+            low, high = search.criteria[:2]
+            criteria = Criteria(search.cost, search.charge, search.cost + low * search.charge, high)
+            source = graph.departure[problem.demand.origin[markets][block.origin_starts[:-1]]]
+            found = efficient_candidates(
+                *(self.star, criteria, Tree.blank(graph), self.orders(block), block.origin_starts),
+                *(source, search.ends(markets), search.distributions.part(markets), known),
+                path_totals(known, link_cost[block.layer]),
+                path_totals(known, problem.fixed_toll[block.layer]),
+                least[markets],
+            )
+            return graph.as_links(PathSet(*found))
+
         def by_two_criteria(block: Block, known: PathSet | None) -> PathSet:
-            search, parts = searches[block.layer], []
+            search = searches[block.layer]
             if not (search.distributions or problem.attribute_toll or block.layer in circling):
                 return by_cost(block, known)
-            tree, orders = Tree.blank(problem.network.graph), self.orders(block)
-            for origin, ends in enumerate(pairwise(block.markets.start + block.origin_starts)):
-                markets = slice(*ends)
-                if search.distributions and block.layer not in subsidised:
-                    source, (low, high) = search.source(markets), search.criteria[:2]
-                    lowest = search.cost + low * search.charge
-                    grow_tree(self.star, lowest, source, tree, orders[origin])
-                    given = self.star, search.cost, search.charge, source, tree.last_link
-                    labels = Labels(*parametric_tree(*given, high))
-                    parts.append(search.pick(labels, markets, least, with_paths=True))
-                else:
-                    parts.append(search.best(markets, least))
-            return PathSet.joined(parts)
+            if search.distributions and block.layer not in subsidised:
+                return by_weights(block, known or PathSet.empty(len(block)))
+            origins = pairwise(block.markets.start + block.origin_starts)
+            return PathSet.joined([search.best(slice(*ends), least) for ends in origins])
 
         return by_two_criteria
 

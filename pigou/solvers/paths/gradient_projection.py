@@ -11,7 +11,7 @@ from pigou.results.network.gap import relative_gaps
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.balancing import Balancer
 from pigou.solvers.paths.engine import AIM, Block, Engine, block_toll_times, running_engine
-from pigou.solvers.paths.pool import merge, path_totals, worth_keeping
+from pigou.solvers.paths.pool import merge, worth_keeping
 from pigou.solvers.paths.sweeps import LEAST_SHARE
 from pigou.solvers.run import Run
 
@@ -93,10 +93,10 @@ def _add_paths(
         own = paths[number]
         kept = own.share > 0
         if swing is not None:
-            cost = path_totals(own, choice.link_cost[block.layer]) + block_toll_times(
-                choice, block, own
+            tolls = (
+                np.empty(0) if choice.problem.is_additive else block_toll_times(choice, block, own)
             )
-            kept = worth_keeping(own, cost, path_totals(own, swing[block.layer]))
+            kept = worth_keeping(own, choice.link_cost[block.layer], tolls, swing[block.layer])
         # In place, so that the old paths of only one block at a time are held beside the new.
         paths[number] = PathSet(*merge(own, kept, search(block, own)))
 

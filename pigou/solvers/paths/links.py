@@ -8,9 +8,11 @@ import numpy as np
 from pigou.data.arrays import Floats, ratio
 from pigou.data.network.delay import LEAST_SATURATION, MAX_DEGREE, Bpr, Hyperbolic
 from pigou.data.network.problem import NetworkProblem
-from pigou.routing.compiled import kernel_in_place
+from pigou.routing.compiled import kernel_in_place, kernel_inline
 
 QUARTIC, POWER, HYPERBOLA, POLYNOMIAL, CONSTANT, TABLE = range(6)
+# Within this share of its flow, a power is taken for a parabola.
+NEAR = 1e-4
 # A time of the user's own is a table, whose flows lie these shares of the present one from it.
 BELOW = np.array([1, 0.5, 0.2, 0.05, 5e-3, 1e-5])
 ABOVE = np.array([1e-5, 5e-3, 0.05, 0.2, 0.5, 1, 3, 10])
@@ -23,13 +25,15 @@ def _record(terms: int) -> np.dtype:
         ("flow", "f8"),
         ("time", "f8"),
         ("slope", "f8"),
+        ("curvature", "f8"),
+        ("exact_at", "f8"),  # the flow at which the time was last worked out in full
         ("shape", "i4"),
         ("priced", "i4"),  # whether anyone pays a marginal toll here
         ("value", "f8"),  # money that a unit of delay costs those who pay it
         ("toll", "f8"),  # the marginal toll of one car equivalent
         ("toll_slope", "f8"),  # its rise with flow, at constant value
     ]
-    return np.dtype([*fields[:5], ("terms", "f8", terms), *fields[5:]], align=True)
+    return np.dtype([*fields[:7], ("terms", "f8", terms), *fields[7:]], align=True)
 
 
 def link_records(problem: NetworkProblem) -> np.ndarray:
@@ -129,10 +133,29 @@ def refresh(link: Any) -> None:
             time += along * (terms[KNOTS + place + 1] - time)
             curvature = (terms[2 * KNOTS + place + 1] - slope) / width
             slope += min(along, 1.0) * width * curvature
-    link.time, link.slope = time, slope
+    link.time, link.slope, link.curvature, link.exact_at = time, slope, curvature, flow
     if link.priced:
         value = max(link.value, 0.0)
         link.toll, link.toll_slope = slope * value, curvature * value
+
+
+@kernel_inline
+def shift(link: Any, change: float) -> None:
+    """Add to a link's flow, with short cuts for the commonest shapes."""
+    link.flow += change
+    if link.shape == QUARTIC and not link.priced:
+        saturation = max(link.flow, 0.0) * link.terms[2]
+        cubed = link.terms[1] * saturation * saturation * saturation
+        link.time, link.slope = link.terms[0] + cubed * saturation, 4 * cubed * link.terms[2]
+    elif (
+        link.shape == POWER
+        and not link.priced
+        and abs(link.flow - link.exact_at) < NEAR * link.flow
+    ):
+        link.time += change * (link.slope + change * link.curvature / 2)
+        link.slope += change * link.curvature
+    else:
+        refresh(link)
 
 
 @kernel_in_place

@@ -9,8 +9,8 @@ import numpy as np
 
 from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
-from pigou.routing.compiled import index, kernel_in_place
-from pigou.solvers.paths.links import CONSTANT, refresh
+from pigou.routing.compiled import index, kernel_in_place, kernel_inline
+from pigou.solvers.paths.links import CONSTANT, shift
 from pigou.solvers.paths.rows import Rows, begin_move, edit_cost, end_move
 
 MOST_HALVINGS = 40
@@ -37,7 +37,7 @@ class Move(NamedTuple):
         return cls(np.empty(links, np.int32), np.empty(links), np.zeros(links))
 
 
-@kernel_in_place
+@kernel_inline
 def plan_switch(paths: PathSet, gaining: int, losing: int, move: Move) -> int:
     """Plan a move from one path to another, which touches only links where they differ."""
     _, first_link, links, _ = paths
@@ -68,7 +68,7 @@ def _collect(links: Ints, start: int, stop: int, move: Move, size: int) -> int:
     return size
 
 
-@kernel_in_place
+@kernel_inline
 def plan_growth(paths: PathSet, market: int, move: Move) -> int:
     """Plan a move that adds trips to a market, spread over its paths by their shares."""
     first_path, first_link, links, share = paths
@@ -86,7 +86,7 @@ def plan_growth(paths: PathSet, market: int, move: Move) -> int:
     return size
 
 
-@kernel_in_place
+@kernel_inline
 def measure(
     links: np.ndarray, vehicle: Vehicle, move: Move, size: int, trips: int
 ) -> tuple[float, float]:
@@ -107,7 +107,7 @@ def measure(
     return cost + price, slope * vehicle.pce + stiffness
 
 
-@kernel_in_place
+@kernel_inline
 def make(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -131,11 +131,10 @@ def make(
             if link.shape == CONSTANT:
                 continue
             before = link.time
-            link.flow += weight * change * amount * vehicle.pce
             if vehicle.toll_weight:
                 before += vehicle.toll_weight * link.toll
                 link.value += weight * change * amount * vehicle.charged_value
-            refresh(link)
+            shift(link, weight * change * amount * vehicle.pce)
             rise += weight * (link.time + vehicle.toll_weight * link.toll - before)
         if abs(rise) <= abs(slope * fraction * amount) + margin or halving == MOST_HALVINGS - 1:
             break

@@ -44,16 +44,29 @@ def add_load(paths: PathSet, trips: Floats, load: Floats) -> None:
 
 
 @kernel
-def worth_keeping(paths: PathSet, cost: Floats, swing: Floats) -> Mask:
-    """The used paths, and those that a swing in their links' prices could make the cheapest."""
-    first_path, _, _, share = paths
-    kept = share > 0
+def worth_keeping(paths: PathSet, link_cost: Floats, toll_time: Floats, swing: Floats) -> Mask:
+    """The used paths, and those that a swing in their links' costs could make the cheapest.
+
+    `toll_time` is by path, or empty.
+    """
+    first_path, first_link, links, share = paths
+    kept, cost, change = share > 0, np.empty(len(share)), np.empty(len(share))
     for market in range(len(first_path) - 1):
-        best = first_path[market]
-        for path in range(first_path[market], first_path[market + 1]):
-            best = path if cost[path] < cost[best] else best
-        for path in range(first_path[market], first_path[market + 1]):
-            kept[path] |= cost[path] - cost[best] < abs(swing[path] - swing[best])
+        first, stop, idle = first_path[market], first_path[market + 1], False
+        for path in range(first, stop):
+            idle |= not kept[path]
+        if not idle:
+            continue
+        best = first
+        for path in range(first, stop):
+            total, swung = toll_time[path] if len(toll_time) else 0.0, 0.0
+            for link in links[first_link[path] : first_link[path + 1]]:
+                total += link_cost[index(link)]
+                swung += swing[index(link)]
+            cost[path], change[path] = total, swung
+            best = path if total < cost[best] else best
+        for path in range(first, stop):
+            kept[path] |= cost[path] - cost[best] < abs(change[path] - change[best])
     return kept
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.network.flows import PathSet
-from pigou.routing.compiled import index, kernel_in_place
+from pigou.routing.compiled import index, kernel_in_place, kernel_inline
 
 ROW = np.dtype(
     [
@@ -52,7 +52,7 @@ class Rows(NamedTuple):
     weight: float
 
 
-@kernel_in_place
+@kernel_inline
 def price_at(row: Any, level: float) -> tuple[float, float]:
     """A row's price, and its rise with the level."""
     above = row.multiplier + row.weight * (level - row.upper)
@@ -69,7 +69,7 @@ def reprice(rows: np.ndarray) -> None:
         row.price, row.stiffness = price_at(row, row.level)
 
 
-@kernel_in_place
+@kernel_inline
 def _note(edits: Any, column: Any, weight: float, count: int) -> int:
     for entry in range(index(column.first), index(column.stop)):
         row = edits.rows[index(edits.entry_row[entry])]
@@ -80,7 +80,7 @@ def _note(edits: Any, column: Any, weight: float, count: int) -> int:
     return count
 
 
-@kernel_in_place
+@kernel_inline
 def _gather(edits: Any, move: Any, size: int, other: int) -> tuple[int, float, float]:
     """List the rows that a unit of the move changes. Returns their count, and the cost and the
     slope that are not theirs.
@@ -105,14 +105,14 @@ def _gather(edits: Any, move: Any, size: int, other: int) -> tuple[int, float, f
     return count, cost, slope
 
 
-@kernel_in_place
+@kernel_inline
 def market_column(edits: Any, market: int) -> int:
     if edits is None:
         return NO_COLUMN
     return edits.market_column[market] if len(edits.market_column) else NO_COLUMN
 
 
-@kernel_in_place
+@kernel_inline
 def edit_cost(edits: Any, move: Any, size: int, other: int) -> tuple[float, float]:
     """As `measure`. `other` is a column that grows with the move, besides the links."""
     if edits is None:
@@ -126,7 +126,7 @@ def edit_cost(edits: Any, move: Any, size: int, other: int) -> tuple[float, floa
     return cost / edits.weight, slope / edits.weight
 
 
-@kernel_in_place
+@kernel_inline
 def path_price(edits: Any, paths: PathSet, path: int) -> float:
     if edits is None:
         return 0.0
@@ -142,7 +142,7 @@ def path_price(edits: Any, paths: PathSet, path: int) -> float:
     return cost / edits.weight
 
 
-@kernel_in_place
+@kernel_inline
 def begin_move(
     edits: Any, move: Any, size: int, other: int, amount: float, slope: float, gain: float
 ) -> tuple[int, float, float]:
@@ -176,7 +176,7 @@ def begin_move(
     return count, (smooth - bends) / edits.weight, fraction
 
 
-@kernel_in_place
+@kernel_inline
 def end_move(edits: Any, move: Any, size: int, other: int, count: int, amount: float) -> None:
     if edits is None:
         return

@@ -10,7 +10,7 @@ from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.network.demand import Demand
 from pigou.data.network.flows import PathSet
 from pigou.data.network.logit.modes import log_odds
-from pigou.routing.compiled import index, kernel_in_place
+from pigou.routing.compiled import index, kernel_in_place, kernel_inline
 from pigou.routing.logit.split import logit_split
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_growth, plan_switch
 from pigou.solvers.paths.rows import NO_COLUMN, market_column, path_price
@@ -90,17 +90,19 @@ def sweep(
     trip_cost: float,
     move: Move,
     excess: Floats,
+    routes: bool,
 ) -> None:
     """Step the chosen markets of a block toward equilibrium, and note how far off each was.
 
     `excess` is in units of total cost, with `trip_cost` for each trip too many or too few.
+    Without `routes`, only markets that have no trips change their paths.
     """
     first_path, _, _, share = paths
     for market in chosen:
         first, stop = first_path[market], first_path[market + 1]
         trips = markets.trips[first_market + market]
         off = 0.0
-        if stop - first > 1:
+        if stop - first > 1 and (routes or not trips):
             best = (
                 first
                 if stop - first == 2
@@ -120,7 +122,7 @@ def sweep(
         excess[market] = off
 
 
-@kernel_in_place
+@kernel_inline
 def _cheapest(
     links: np.ndarray, vehicle: Vehicle, paths: PathSet, fixed_cost: Floats, first: int, stop: int
 ) -> int:
@@ -137,7 +139,7 @@ def _cheapest(
     return best
 
 
-@kernel_in_place
+@kernel_inline
 def _switch(
     links: np.ndarray,
     vehicle: Vehicle,
@@ -164,7 +166,7 @@ def _switch(
     return gain * available * trips
 
 
-@kernel_in_place
+@kernel_inline
 def is_elastic(markets: Markets, market: int) -> bool:
     is_linear = markets.first_term[market + 1] > markets.first_term[market]
     return is_linear or markets.decay[market] > 0 or markets.mode_scale[market] > 0
@@ -187,7 +189,7 @@ def choose_mode(
     return travellers * share, surplus, travellers * off
 
 
-@kernel_in_place
+@kernel_inline
 def adjust_trips(
     links: np.ndarray,
     vehicle: Vehicle,

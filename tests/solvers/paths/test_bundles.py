@@ -28,18 +28,40 @@ def test_markets_that_share_a_choice_split_as_one_would():
     assert result.paths.groupby("origin")["flow"].sum().tolist() == pytest.approx([10, 10])
 
 
-@settings(max_examples=4)
+PER_KM = {"pricing": {"scheme": "fixed", "per_km": 0.1}}
+FEW_TOLLS = {"pricing": {"scheme": "fixed", "links": [30, 35, 40, 45], "per_km": 0.5}}
+ELASTIC = {"classes.car.elasticity": {"form": "exponential", "gamma": 1}}
+KINDS = {
+    "plain": {},
+    "marginal": MARGINAL,
+    "elastic": ELASTIC,
+    "priced out": {"classes.car.elasticity": {"form": "linear", "gamma": 1.5}} | PER_KM,
+    "distributed": {"classes.car.value_of_time": DISTRIBUTIONS["lognormal"]} | PER_KM,
+    "equal tolls": {"classes.car.value_of_time": DISTRIBUTIONS["histogram"]} | FEW_TOLLS | ELASTIC,
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=2)
 @given(seeds)
-def test_bundles_agree_with_single_markets(seed):
-    busy = {"classes.car.demand_factor": 2} | (MARGINAL if seed % 2 else {})
+def test_bundles_agree_with_single_markets(kind, seed):
+    busy = {"classes.car.demand_factor": 2} | KINDS[kind]
     city = pigou.generate_city(4, 7, seed=seed, overrides=busy)
-    bundled = solved(city, "paths", 1e-12)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(balancing, "MANY_ELASTIC", 0)
+        bundled = solved(city, "paths", 1e-12)
     paths = bundled.flows.paths
     assert paths.share.min() >= 0
     assert np.bincount(paths.market, paths.share) == pytest.approx(1, abs=1e-12)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(balancing, "_can_bundle", lambda *_: False)
+        patch.setattr(balancing.Balancer, "_can_bundle", lambda *_: False)
         assert link_flows(city) == pytest.approx(bundled.links["flow"], abs=1e-2)
+
+
+def test_a_jammed_city_is_solved_in_few_searches():
+    """Sweeps without momentum are still above 1e-9 after a hundred."""
+    city = pigou.generate_city(6, 10, overrides={"classes.car.demand_factor": 12})
+    assert solved(city, "paths", 1e-12).summary["iterations"] < 60
 
 
 @pytest.mark.parametrize("value_of_time", [15, DISTRIBUTIONS["uniform"]], ids=["one", "spread"])

@@ -12,12 +12,11 @@ from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
 from pigou.data.network.value_of_time import Distributions
 from pigou.routing.compiled import kernel
-from pigou.routing.value_of_time import by_falling_toll, quantile, share_below
+from pigou.routing.value_of_time import quantile, share_below
 from pigou.solvers.paths.moves import Move, Vehicle, make, measure, plan_switch
-from pigou.solvers.paths.pool import path_totals
 from pigou.solvers.paths.rows import NO_COLUMN
 
-MOST_STEPS = 80
+PASSES, MOST_STEPS = 2, 80
 
 
 class Boundaries(NamedTuple):
@@ -30,43 +29,45 @@ class Boundaries(NamedTuple):
     position: Floats  # the share of drivers before the boundary
 
 
-class SharedBoundaries:
-    """The paths of one class in one period."""
+def move_shared_boundaries(
+    links: np.ndarray,
+    vehicle: Vehicle,
+    paths: PathSet,
+    fixed_cost: Floats,
+    trips: Floats,
+    move: Move,
+    distributions: Distributions,
+    toll: Floats,
+    order: Ints,
+    mark: Floats,
+) -> None:
+    """`order` is by falling toll. Paths' marks differ alike where their links do."""
+    market, dear, cheap, position = _boundaries(paths, order)
+    apart = toll[dear] > toll[cheap]
+    difference = (mark[dear] - mark[cheap])[apart]
+    by_difference = np.argsort(difference, kind="stable")
+    first = np.flatnonzero(np.diff(difference[by_difference], prepend=np.nan, append=np.nan))
+    listed = np.flatnonzero(apart)[by_difference]
+    groups = Boundaries(first, market[listed], dear[listed], cheap[listed], position[listed])
+    for _ in range(PASSES if len(listed) else 0):
+        _move_groups(links, vehicle, paths, fixed_cost, toll, distributions, trips, groups, move)
 
-    def __init__(
-        self, paths: PathSet, distributions: Distributions, link_toll: Floats, link_cost: Floats
-    ) -> None:
-        self.paths, self.distributions, self.market = paths, distributions, paths.market
-        self.toll, self.fixed_cost = path_totals(paths, link_toll), path_totals(paths, link_cost)
-        # Whole numbers sum exactly. A rare collision costs one wasted step.
-        marks = np.random.default_rng(0).integers(2**44, size=len(link_toll)).astype(float)
-        self.mark = path_totals(paths, marks)
 
-    def balance(
-        self, links: np.ndarray, vehicle: Vehicle, trips: Floats, move: Move, passes: int
-    ) -> None:
-        share = self.paths.share
-        order, ahead = by_falling_toll(self.paths.first_path, self.toll, share)
-        used = order[share[order] > 0]
-        neighbours = np.diff(self.market[used]) == 0
-        dear, cheap = used[:-1][neighbours], used[1:][neighbours]
-        difference = self.mark[dear] - self.mark[cheap]
-        order = np.argsort(difference, kind="stable")
-        dear, cheap = dear[order], cheap[order]
-        first = np.append(np.flatnonzero(np.diff(difference[order], prepend=np.nan)), len(dear))
-        groups = Boundaries(first, self.market[dear], dear, cheap, ahead[cheap])
-        for _ in range(passes):
-            _move_groups(
-                links,
-                vehicle,
-                self.paths,
-                self.fixed_cost,
-                self.toll,
-                self.distributions,
-                trips,
-                groups,
-                move,
-            )
+@kernel
+def _boundaries(paths: PathSet, order: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    """The markets, paths and positions of the boundaries between used paths."""
+    first_path, _, _, share = paths
+    found, position = np.empty((3, len(share)), np.int64), np.empty(len(share))
+    count = 0
+    for market in range(len(first_path) - 1):
+        previous, ahead = -1, 0.0
+        for path in order[first_path[market] : first_path[market + 1]]:
+            if share[path] > 0:
+                found[0, count], found[1, count], found[2, count] = market, previous, path
+                position[count] = ahead
+                count += previous >= 0
+                previous, ahead = path, ahead + share[path]
+    return found[0, :count], found[1, :count], found[2, :count], position[:count]
 
 
 @kernel
@@ -88,7 +89,7 @@ def _move_groups(
     for group in range(len(first) - 1):
         start, stop = first[group], first[group + 1]
         extra = toll[dear[start]] - toll[cheap[start]]
-        if extra <= 0:
+        if stop - start < 2:
             continue
         size = plan_switch(paths, dear[start], cheap[start], move)
         slower_by, slope = measure(links, vehicle, move, size, NO_COLUMN)
