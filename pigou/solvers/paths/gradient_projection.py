@@ -33,7 +33,7 @@ def gradient_projection(
         if problem.has_logit_routes:
             from pigou.solvers.paths.logit.blocks import LogitBlocks
 
-            logit = LogitBlocks(engine, run, paths, edits is not None)
+            logit = LogitBlocks(engine, run, paths, edits)
             start = logit.begin(gradient_projection)
         elif not (edits and start and start.paths):
             choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
@@ -57,7 +57,9 @@ def gradient_projection(
             astray = logit.errors(choice, least) if logit else None
             toll_time = engine.toll_time(choice, paths, trips)
             gaps = relative_gaps(choice, trips, least, toll_time, shadow, astray)
-            if logit and logit.grow(choice, gaps.total):
+            if logit and (
+                logit.grow(choice, gaps.total) or logit.step_together(choice, trips, gaps.total)
+            ):
                 continue
             run.record(gaps.total)
             if gaps.total <= AIM * run.gap or run.limit_reached or run.stalled(PATIENCE):

@@ -101,6 +101,15 @@ def test_a_large_scale_gives_the_user_equilibrium(scale, most):
     assert result.summary["welfare"] == pytest.approx(wanted.summary["welfare"], rel=tolerance)
 
 
+@pytest.mark.parametrize("scale", [600, 6e3, 1e5])
+def test_a_city_settles_at_scales_that_stall_the_sweeps(scale):
+    problem = pigou.vary(
+        benchmark("SiouxFalls"), {"classes.car.route_choice": logit(scale, max_paths=10)}
+    )
+    result = solved(problem, "paths", gap=1e-8, max_iterations=30)
+    assert result.summary["total_travel_time"] == pytest.approx(7480225, rel=10 / scale)
+
+
 def test_a_tiny_scale_splits_the_trips_evenly():
     paths = solved(motorway(route_choice=logit(1e-12))).paths
     mean = paths.groupby(["origin", "destination"])["flow"].transform("mean")

@@ -25,10 +25,10 @@ class LogitRoutes:
     """How a class chooses. Path values go market by market, as `first_path` says."""
 
     scale: float  # per unit of time
-    path_size: float
-    max_detour: float
-    max_paths: int
-    toll_bias: float
+    path_size: float = 0.0
+    max_detour: float = 0.0
+    max_paths: int = 1
+    toll_bias: float = 0.0
 
     def logsum(self, first_path: Ints, cost: Floats) -> tuple[Floats, Floats]:
         """By market, the expected cost of the path that a driver likes best; and the shares."""

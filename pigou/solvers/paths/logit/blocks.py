@@ -1,7 +1,7 @@
 """The blocks whose drivers choose by logit: their sets of paths, their gap and their sweeps."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,8 +14,12 @@ from pigou.routing.logit.costs import constants, logit_layers
 from pigou.routing.logit.listing import Lister
 from pigou.routing.logit.sets import positions, totals
 from pigou.solvers.paths.engine import AIM, Block, Engine
+from pigou.solvers.paths.logit.newton import Aims, newton_shares
 from pigou.solvers.paths.logit.sweeps import Choice, sweep_logit
 from pigou.solvers.run import Run
+
+if TYPE_CHECKING:
+    from pigou.solvers.paths.multipliers import Multipliers
 
 # Of the deterministic equilibrium at whose costs the paths are first listed.
 LISTING_GAP = 1e-4
@@ -27,13 +31,17 @@ SWAPS = 6
 MOST_WAITS = 5
 # A path must save this share of the target gap to count as cheaper.
 WORTHWHILE = 0.1
+# Sweeps are slow if an iteration leaves this share of the gap.
+SLOW, SHARPER = 0.1, 10.0
 
 
 class LogitBlocks:
     """Keeps the logit blocks' part of `paths`, which has a set for each of the engine's blocks."""
 
-    def __init__(self, engine: Engine, run: Run, paths: list[PathSet], edited: bool) -> None:
-        self.engine, self.run, self.paths, self.edited = engine, run, paths, edited
+    def __init__(
+        self, engine: Engine, run: Run, paths: list[PathSet], edits: "Multipliers | None"
+    ) -> None:
+        self.engine, self.run, self.paths, self.edits = engine, run, paths, edits
         self.problem = problem = engine.problem
         self.closed = bool(problem.held_paths and problem.held_paths.closed)
         self.routes: dict[Block, LogitRoutes] = {
@@ -43,6 +51,7 @@ class LogitBlocks:
         }
         self.constants: dict[Block, Floats] = {}
         self.random, self.waits = np.random.default_rng(0), 0
+        self.stepped = 0
         self.swaps = 0 if problem.held_paths else SWAPS
 
     def begin(self, equilibrium: Callable[[NetworkProblem, Run], Flows]) -> Flows:
@@ -91,7 +100,7 @@ class LogitBlocks:
     def grow(self, choice: RouteChoice, gap: float) -> bool:
         """Add the paths that these costs call for, if it is time to. Returns whether it did."""
         run, self.waits = self.run, self.waits + 1
-        due = gap <= GROWING_GAP or (self.edited and self.waits > MOST_WAITS)
+        due = gap <= GROWING_GAP or (self.edits and self.waits > MOST_WAITS)
         if self.closed or run.limit_reached or not (gap <= AIM * run.gap or (due and self.waits)):
             return False
         self.waits, self.swaps, before = -1, self.swaps - 1, list(self.paths)
@@ -105,6 +114,36 @@ class LogitBlocks:
         grown = any(self.engine.each(renew, self.paths, before))
         self.waits += not grown
         return grown
+
+    def step_together(self, choice: RouteChoice, trips: Floats, gap: float) -> bool:
+        """A Newton step for all markets, if the sweeps are slow. Returns whether it took one."""
+        history, problem = self.run.history, self.problem
+        slow = history and gap > max(SLOW * history[-1][1], AIM * self.run.gap)
+        if not slow or self.stepped == len(history) or self.run.limit_reached:
+            return False
+        self.stepped = len(history)
+        sharpest = max(each.scale for each in self.routes.values())
+
+        def aims(block: Block, own: PathSet) -> Aims:
+            cost, routes = totals(own, choice.link_cost[block.layer]), self.routes.get(block)
+            if routes:
+                cost += self.constants[block]
+            else:
+                # The others answer too, as if by a sharper logit that favours their present paths.
+                routes = LogitRoutes(SHARPER * sharpest)
+                cost *= not problem.classes[block.vehicle_class].distributed
+                cost -= routes.perceived(0 * cost, own.share)
+            logsum, share = routes.logsum(own.first_path, cost)
+            return Aims(share, logsum[own.market] - cost, np.full(len(cost), routes.scale))
+
+        wanted = Aims(*map(np.concatenate, zip(*self.engine.each(aims, self.paths), strict=True)))
+        whole = PathSet.joined(self.paths)
+        share = newton_shares(
+            choice, trips, whole, wanted, self.edits.edited if self.edits else None, self.run
+        )
+        for block, own in zip(self.engine.blocks, self.paths, strict=True):
+            own.share[:] = share[whole.first_path[block.markets.start] :][: len(own.share)]
+        return True
 
     def sweep(self, block: Block, paths: PathSet) -> Callable[..., None]:
         """A function like `sweeps.sweep`."""

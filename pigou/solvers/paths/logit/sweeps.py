@@ -121,12 +121,13 @@ def _step(
     gain, size = 0.0, 0
     for path in range(index(first), index(stop)):
         change = choice.change[path - first]
-        if abs(change) > TINY:
+        if abs(change) > ROUNDING**2:
             gain += change * change / max(share[path], share[path] + change)
             for place in range(index(first_link[path]), index(first_link[path + 1])):
                 at = index(path_links[place])
                 before = tally[at]
-                link[min(size, len(link) - 1)] = at
+                if size < len(link):
+                    link[size] = at
                 size += before == 0
                 tally[at] = (before + change) or TINY
     if not gain:
