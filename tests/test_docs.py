@@ -14,18 +14,25 @@ from pigou.solvers import registry
 from tests.problems import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# After its language a block may name the file that it is, or say that it is what was last printed.
+BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 @pages
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_solvers", dict(registry._solvers))
-    names = {}
+    names, printed = {}, ""
     text = page.read_text(encoding="utf-8")
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
+    for language, name, code in BLOCK.findall(text):
+        if name == "printed":
+            assert " ".join(code.split()) in " ".join(printed.split())
+        elif name:
+            (tmp_path / name).write_text(code, encoding="utf-8")
+        elif language == "python":
             exec(compile(code, page.name, "exec"), names)
+            printed = capsys.readouterr().out
         elif language == "toml":
             assert tomllib.loads(code)
         elif language == "sh":
@@ -33,6 +40,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 if line.startswith("pigou "):
                     done = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
                     assert done.exit_code == 0, (line, done.output)
+                    printed = done.stdout
 
 
 @pages

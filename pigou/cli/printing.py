@@ -61,17 +61,14 @@ def print_policies(comparison: Any) -> None:
     """The policies are numbered, since their names may be too long for a column."""
     from pigou.results.output.words import studies
     from pigou.results.output.words.account import Account
-    from pigou.results.output.words.headline import who_gains
 
     base, table = Account(comparison.results["base"]._as_solved), comparison.table
     names = {name: f"Policy {at}" for at, name in enumerate(table["policy"]) if at}
     print_text(base.title, f"Base: {base.scheme}")
-    for name, gains in comparison.gains.groupby("policy", sort=False):
-        result = comparison.results[name]
+    for name, result in comparison._appraised.items():
+        account = Account(result)
         print(f"\n{names[name]}: {name}")
-        print_text(
-            Account(result._as_solved).scheme, who_gains(base.terms, gains, comparison.threshold)
-        )
+        print_text(account.scheme, account.who_gains)
         print_notes(each for each in result.summary["notes"] if "does not use" in each)
     print_grid(studies.policy_rows(base.terms, table.replace({"policy": names})))
     print_text(*studies.unlike_policies(comparison.results), *studies.shortfalls(table, ["policy"]))

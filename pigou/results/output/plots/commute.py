@@ -48,7 +48,7 @@ def arrivals(result: Any) -> Plot:
 
 
 def gains(result: Any) -> Plot:
-    """A point for each group. Of many, those that stand clear of the others are named."""
+    """A point for each group. Of many, the highest and the lowest are named."""
     figure, (axes,) = panels()
     groups = result.groups.dropna(subset="gain")
     axes.axhline(0, color="black", linewidth=0.8)
@@ -58,13 +58,12 @@ def gains(result: Any) -> Plot:
     axes.margins(0.12)
     points = groups[["value_of_time", "gain"]].to_numpy()
     places = (points - axes.viewLim.min) / axes.viewLim.size
-    named: list[int] = []
-    for at in np.argsort(-np.abs(places[:, 1] - places[:, 1].mean())) if len(groups) else ():
-        crowded = (np.abs(places[named] - places[at]) < (0.12, 0.05)).all(axis=1).sum()
-        if len(groups) <= MOST_LABELS or not (crowded or len(named) == MOST_LABELS):
-            named.append(at)
-            shift = 5, 4 - 11 * crowded
-            axes.annotate(groups["group"].iloc[at], points[at], shift, textcoords="offset points")
+    order, named = np.argsort(-places[:, 1]).tolist(), list[int]()
+    for at in order if len(order) <= MOST_LABELS else (*order[:3], order[-1]):
+        crowded = (np.abs(places[named] - places[at]) < (0.05, 0.04)).all(axis=1).sum()
+        named.append(at)
+        shift = 6, 2 - 10 * crowded
+        axes.annotate(groups["group"].iloc[at], points[at], shift, textcoords="offset points")
     axes.set(
         xlabel=heading(result, "Group's value of time", "money an hour"),
         ylabel=heading(result, "Gain per trip, against no toll", "money"),

@@ -14,7 +14,7 @@ from pigou.results.output.words.headline import Figure
 from pigou.results.output.words.numbers import percent
 from pigou.results.output.words.terms import Term, Terms, is_number
 
-ROWS_SHOWN = 30
+ROWS_SHOWN, MOST_NOTES = 30, 5
 LONGEST_CELL = 80
 WIDEST_CHART = 5.6  # in inches, that is still legible on a phone
 CHOICE = re.compile(r"auto chose |\S+ (could not be used|fell short): ")
@@ -70,7 +70,7 @@ def grid(headings: Sequence[Any], rows: Iterable[Sequence[Any]], numeric: Sequen
         for row in rows
     )
     whole = tag("table", tag("thead", tag("tr", head)), tag("tbody", body))
-    return tag("div.scroll", whole, tabindex=0)
+    return tag("div.scroll" + ".slim" * (len(headings) < 4), whole, tabindex=0)
 
 
 def heading(term: Term) -> Markup:
@@ -141,14 +141,12 @@ def note(text: str) -> Markup:
 def notes(lines: Iterable[str], of_solver: bool = False) -> Markup:
     """Warnings first. The notes on which solver was used go apart from the others."""
     lines = [each for each in lines if bool(CHOICE.match(each)) == of_solver]
-    items = [
-        tag(
-            "li" + ".warning" * each.startswith("warning"),
-            each[:1].upper() + each[1:] if each.startswith("warning") else each,
-        )
-        for each in sorted(lines, key=lambda each: not each.startswith("warning"))
-    ]
-    return tag("ul.notes", items) if items else Markup()
+    warned = [tag("li.warning", f"W{each[1:]}") for each in lines if each.startswith("warning")]
+    rest = [tag("li", each) for each in lines if not each.startswith("warning")]
+    if len(rest) > MOST_NOTES:
+        more = folded(f"{len(rest):,} notes on the inputs and the solve", tag("ul.notes", rest))
+        return joined([warned and tag("ul.notes", warned), more])
+    return tag("ul.notes", warned, rest) if lines else Markup()
 
 
 def folded(title: Any, *content: Any) -> Markup:

@@ -119,6 +119,7 @@ class LinkMap {
       toolbar.append(menu);
     }
     this.canvas = element("canvas");
+    this.canvas.style.setProperty("--shape", this.shapes.height / (this.shapes.width || 1));
     this.canvas.tabIndex = 0;
     this.canvas.role = "img";
     this.tooltip = element("div", "tooltip");

@@ -133,7 +133,10 @@ class Report(Account):
             yield blocks.pair(blocks.facts(self.particulars), charts)
         for name in result.table_names:
             if name not in (*PLACED, "timetable"):
-                yield self.table(name, _chief_first(name, getattr(result, name)), most=2 * FEW)
+                frame = _chief_first(name, getattr(result, name))
+                if name == "curve":
+                    frame = frame.rename(columns={"amount": result.summary["attribute"]})
+                yield self.table(name, frame, most=2 * FEW)
 
     def network(self) -> Iterator[tuple[str, Any]]:
         if "nodes" in self.result.table_names:
@@ -151,8 +154,7 @@ class Report(Account):
         yield tag("p.finding", self.who_gains)
         who = [name for name in ("class", "period") if name in gains] or ["class"]
         yield blocks.gains_table(self.terms, result.gains, who)
-        mean = " Where the value of time is distributed, an OD pair's trips all count as its mean."
-        yield blocks.note(GAINS + mean * ("deciles" in result.table_names))
+        yield blocks.note(GAINS)
         zones = result.zone_gains.dropna(subset="gain_per_trip")
         if len(zones) > 1:
             listed = zones[["origin", "trips", "gain_per_trip", "gain"]]

@@ -1,5 +1,6 @@
 """The reports on a comparison of policies, a comparison of solvers, and a sweep."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,12 +8,12 @@ import pandas as pd
 
 from pigou.results.output.plots import studies as plots
 from pigou.results.output.report import blocks
-from pigou.results.output.report.html import Markup, page, tag
+from pigou.results.output.report.html import Markup, joined, page, tag
 from pigou.results.output.report.inputs import foot, inputs
 from pigou.results.output.report.link_map import link_map
 from pigou.results.output.report.result import GAINS, WELFARE, Report, caution
 from pigou.results.output.words import studies as words
-from pigou.results.output.words.headline import Rows, sentences, who_gains
+from pigou.results.output.words.headline import Rows, sentences
 from pigou.results.output.words.numbers import counted
 from pigou.results.output.words.scheme import title
 from pigou.results.output.words.terms import Terms
@@ -61,7 +62,7 @@ def policies_page(comparison: Any, appraised: Mapping[str, Any]) -> str:
         ),
         ("Changes from the base", changes),
         ("Map", alike and link_map(terms, alike)),
-        ("Who gains and who loses", _gains(terms, comparison, reports)),
+        ("Who gains and who loses", _gains(terms, reports)),
         ("Notes", blocks.notes([*base.summary["notes"], *own_notes])),
         ("The base's inputs", inputs(base.settings)),
         (
@@ -72,12 +73,12 @@ def policies_page(comparison: Any, appraised: Mapping[str, Any]) -> str:
     return page("Comparison of policies", base.title, opening, sections, foot(terms, base.settings))
 
 
-def _gains(terms: Terms, comparison: Any, reports: Mapping[str, Report]) -> Iterator[Markup]:
+def _gains(terms: Terms, reports: Mapping[str, Report]) -> Iterator[Markup]:
     for name, report in reports.items():
         gains = report.result.gains
         who = [each for each in ("group", "class", "period") if each in blocks.telling(gains)]
         yield tag("h3", name)
-        yield tag("p", who_gains(terms, gains, comparison.threshold))
+        yield tag("p", report.who_gains)
         yield blocks.gains_table(terms, gains, who or ["class" if "class" in gains else "group"])
     if reports:
         yield blocks.note(GAINS)
@@ -150,7 +151,13 @@ def sweep_page(table: pd.DataFrame, settings: Mapping[str, Any]) -> str:
 def _grid(rows: Rows, labels: int) -> Markup:
     """The first columns are labels, and the rest numbers."""
     head, *body = rows
-    return blocks.grid(head, body, [at >= labels for at in range(len(head))])
+    numeric = [at >= labels for at in range(len(head))]
+    return tag("div.labelled", blocks.grid(list(map(_breakable, head)), body, numeric))
+
+
+def _breakable(name: str) -> Markup:
+    """A key or a policy may be long, and have no spaces."""
+    return joined([part, Markup("<wbr>")] for part in re.split("(?<=[.=,_])", name))
 
 
 def _cautions(table: pd.DataFrame, keys: list[str]) -> list[Markup]:

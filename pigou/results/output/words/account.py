@@ -69,7 +69,10 @@ class Account:
     def who_gains(self) -> str | None:
         if "gains" not in self.result.table_names:
             return None
-        return headline.who_gains(self.terms, self.result.gains, self.summary["gain_threshold"])
+        text = headline.who_gains(self.terms, self.result.gains, self.summary["gain_threshold"])
+        if "deciles" in self.result.table_names:  # travellers differ within an OD pair
+            return f"Taking each origin-destination pair's mean, {text[0].lower()}{text[1:]}"
+        return text
 
     @property
     def fit(self) -> str | None:

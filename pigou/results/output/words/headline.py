@@ -183,7 +183,6 @@ def _money(found: Mapping[str, Figure]) -> Iterator[str]:
 
 
 def who_gains(terms: Terms, gains: Any, threshold: float) -> str:
-    """From a table of gains."""
     counts = gains[["trips_gaining", "trips_losing", "trips_unaffected"]].sum().to_numpy()
     if not counts.sum() > 0:
         return "No trips can be compared."

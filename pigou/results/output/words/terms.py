@@ -58,8 +58,9 @@ class Term(NamedTuple):
         if not (sizes > DUST).any():
             return 0
         size = max(np.median(sizes), sizes.max() / 30)
-        if self.measure.startswith("money") and size >= 0.01:
-            return 2 * int(size < 100)
+        if self.measure.startswith("money"):
+            in_cents = size >= 0.1 or np.allclose(sizes, sizes.round(2), rtol=0, atol=DUST)
+            return 2 * int(size < 100) if in_cents else decimals(size, 2)
         whole = self.measure.split(" ")[0] in ("count", "flow") and size >= 20
         return 0 if whole or (sizes == sizes.round()).all() else decimals(size)
 
