@@ -135,7 +135,7 @@ def solve(
 
     Args:
         solver: a name from `pigou solvers`, `pyomo:NAME`, or "auto".
-        gap: the relative gap that counts as converged; by default 1e-8, or looser for baselines.
+        gap: the relative gap that counts as converged; by default 1e-8, or looser for slow solvers.
         time_limit: seconds, after which the solver's present answer is returned.
         threads: for the path engine; by default every core. Results do not depend on it.
         max_iterations: iterations of an algorithm, or solves of a model.

@@ -77,7 +77,9 @@ def _fukushima() -> Callable[..., Any]:
     return fukushima
 
 
-@_built_in("frank-wolfe", "problem", "Frank-Wolfe, as a baseline.", gap=1e-4, max_iterations=20_000)
+@_built_in(
+    "frank-wolfe", "problem", "Frank-Wolfe, for comparison.", gap=1e-4, max_iterations=20_000
+)
 def _frank_wolfe() -> Callable[..., Any]:
     from pigou.solvers.paths.baselines.link_based import frank_wolfe
 
@@ -87,7 +89,7 @@ def _frank_wolfe() -> Callable[..., Any]:
 @_built_in(
     "msa",
     "problem",
-    "Method of successive averages, as a baseline.",
+    "Method of successive averages, for comparison.",
     gap=1e-4,
     max_iterations=20_000,
 )

@@ -31,7 +31,7 @@ def title(kind: str, settings: Mapping[str, Any]) -> str:
         return str(given)
     source = PurePath(settings.get("source", ""))
     name = source.parent.name if source.stem == "scenario" else source.stem
-    return name if name not in ("", "input", "..") else f"Road pricing on a {kind}"
+    return name if name not in ("", "input", "..", "links", "link") else f"Road pricing on a {kind}"
 
 
 def dotted(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
