@@ -129,20 +129,11 @@ def bottleneck() -> Iterator:
 
 
 def link_tolls() -> Iterator:
-    def cordon():
-        nodes = {"network.nodes": file(CHICAGO, "node")}
-        roads = network(CHICAGO, **nodes).network
-        # Ten miles round the busiest zone; the coordinates are in feet.
-        centre = roads.coordinates[roads.node_ids.get_loc(17)]
-        inside = roads.node_ids[np.hypot(*(roads.coordinates - centre).T) < 52800].tolist()
-        return network(CHICAGO, pricing={"scheme": "second_best", "cordon": {"nodes": inside}})
-
     yield (
         "Anaheim, least revenue",
         partial(network, "Anaheim", pricing={"scheme": "min_revenue"}),
         {},
     )
-    yield f"{CHICAGO}, best cordon charge", cordon, {}
 
 
 def reading() -> Iterator:

@@ -8,11 +8,13 @@ import numpy as np
 
 from pigou.data.arrays import Floats, Mask
 from pigou.solvers.design.search import sensitivity
-from pigou.solvers.design.search.landscape import Landscape, Point, best_of
-from pigou.solvers.design.search.moves import climb, feel_around, peaks, scan, summit
+from pigou.solvers.design.search.landscape import Landscape, Point
+from pigou.solvers.design.search.moves import FIRST_STEP, climb, feel_around, peaks, scan, summit
 
 # The work that goes into looking beyond the first climb; see `work`.
 EFFORT = 1_000_000
+# However large the network, each charge gets so many solves, up to a limit.
+SOLVES_PER_CHARGE, LEAST_FOR_MANY = 12, 140
 # Climbs stop when they add less than these shares to the gain.
 ROUGH, FINE, EXACT = 1e-2, 1e-3, 1e-7
 USUAL_STARTS = 6
@@ -29,7 +31,7 @@ HALVINGS = 14
 
 
 def solves_allowed(land: Landscape) -> float:
-    return EFFORT / land.work
+    return max(EFFORT / land.work, min(SOLVES_PER_CHARGE * len(land.space.lower), LEAST_FOR_MANY))
 
 
 def search_amounts(land: Landscape) -> None:
@@ -43,13 +45,12 @@ def search_amounts(land: Landscape) -> None:
         return None
     starts = _starts(land, lowest, free)
     land.each(lambda start: climb(land, start, free, ROUGH if len(starts) > 1 else FINE), starts)
-    if land.solves < allowed:
+    if land.solves < allowed or len(starts) > 1:
         polish(land, land.best(), free, FINE)
-        while _scan_from_best(land, free, allowed):
-            polish(land, land.best(), free, FINE)
-        polish(land, land.best(), free, EXACT if land.solves < allowed else FINE)
-    elif len(starts) > 1:
-        climb(land, land.best(), free, FINE)
+    while _scan_from_best(land, free, allowed):
+        polish(land, land.best(), free, FINE)
+    if land.solves < allowed:
+        polish(land, land.best(), free, EXACT)
     return None
 
 
@@ -63,14 +64,18 @@ def polish(land: Landscape, point: Point, free: Mask, precision: float) -> Point
 
 def _one_charge(land: Landscape, lowest: Point, free: Mask) -> None:
     space, allowed = land.space, solves_allowed(land)
-    guesses = [space.marginal, *space.spread(max((space.charges.starts or 0) - 2, 0))]
-    known = [lowest, *land.each(lambda amounts: land.at(amounts, lowest), guesses)]
-    line = scan(
-        land, known, free.astype(float), int(np.clip(allowed, FEWEST_SCAN_POINTS, 4 * SCAN_POINTS))
-    )
+    first = np.maximum(space.marginal, space.lower + FIRST_STEP * space.trip_cost)
+    line = [lowest]
+    for amounts in np.minimum(np.multiply.outer(2.0 ** np.arange(20), first), space.upper):
+        line.append(land.at(amounts, line[-1]))
+        if line[-1].gain <= line[-2].gain:
+            break
+    seeded = space.spread(space.charges.starts or 0)
+    line += land.each(lambda amounts: land.at(amounts, lowest), seeded)
     ample = allowed > 4 * SCAN_POINTS
+    line = scan(land, line, free.astype(float), 4 * SCAN_POINTS if ample else FEWEST_SCAN_POINTS)
     tops = peaks(line, land.noise)[: 4 if ample else 1]
-    land.each(lambda peak: summit(land, line, peak, EXACT if ample else FINE), tops)
+    land.each(lambda peak: summit(land, line, peak, EXACT / 100 if ample else FINE), tops)
 
 
 def _starts(land: Landscape, lowest: Point, free: Mask) -> list[Point]:
@@ -87,9 +92,7 @@ def _starts(land: Landscape, lowest: Point, free: Mask) -> list[Point]:
     if seeded:
         tried = SAMPLES_PER_CHARGE * int(free.sum()) * int(free.sum() <= VERY_FEW)
         sample = space.spread(max(seeded, min(tried, int(allowed / 4))))
-        starts += _unlike(land.each(lambda amounts: land.at(amounts, lowest), sample), land)[
-            :seeded
-        ]
+        starts += _unlike(land.each(lambda amounts: land.at(amounts, lowest), sample))
     return starts[:count]
 
 
@@ -109,7 +112,7 @@ def _holding_optimum(land: Landscape, lowest: Point, free: Mask) -> Floats:
     return point.amounts
 
 
-def _unlike(points: list[Point], land: Landscape) -> list[Point]:
+def _unlike(points: list[Point]) -> list[Point]:
     """Best first, but those last whose passages are much like a better one's."""
     points = sorted(points, key=lambda each: -each.gain)
     passages = np.array([each.passages for each in points])
@@ -123,7 +126,9 @@ def _unlike(points: list[Point], land: Landscape) -> list[Point]:
 
 def _scan_from_best(land: Landscape, free: Mask, allowed: float) -> bool:
     """Scan lines through the best point, and climb their other peaks. Says whether that helped."""
-    before, charges = land.best(), np.flatnonzero(free).tolist()
+    before = land.best()
+    # The budget may not reach to all. A gradient tells least about the charges that raise least.
+    charges = sorted(np.flatnonzero(free), key=(before.amounts * before.passages).__getitem__)
     pairs = list(combinations(charges, 2)) * (len(charges) <= VERY_FEW)
     # Each charge alone; all together; and each pair, together and one against the other.
     lines = [{each: 1} for each in charges] + [dict.fromkeys(charges, 1)] * (len(charges) > 2)
@@ -136,24 +141,21 @@ def _scan_from_best(land: Landscape, free: Mask, allowed: float) -> bool:
             for each in lines[at : at + BATCH]
         ]
         land.each(partial(_explore, land, land.best(), free), directions)
-    return land.solves < allowed and land.best().gain > before.gain + _worthwhile(land, before)
+    return land.best().gain > before.gain + FINE * abs(before.gain) + land.noise
 
 
-def _explore(land: Landscape, start: Point, free: Mask, direction: Any) -> Point:
+def _explore(land: Landscape, start: Point, free: Mask, direction: Any) -> None:
     line = scan(land, [start], direction, SCAN_POINTS if free.sum() <= FEW_CHARGES else 10)
     floor = start.gain - abs(start.gain) * (0.5 if free.sum() <= FEW_CHARGES else 0.02)
+    flows = start.flows.class_flow
     others = [
         each
         for each in peaks(line, land.noise)
         if each.gain >= floor - land.noise
-        and np.abs(each.flows.class_flow - start.flows.class_flow).sum()
-        > 1e-6 * start.flows.class_flow.sum()
+        and np.abs(each.flows.class_flow - flows).sum() > 1e-6 * flows.sum()
     ]
-    return best_of([start, *(climb(land, each, free, ROUGH) for each in others[:2])])
-
-
-def _worthwhile(land: Landscape, point: Point) -> float:
-    return FINE * abs(point.gain) + land.noise
+    for each in others[:2]:
+        climb(land, each, free, ROUGH)
 
 
 def trimmed(land: Landscape, point: Point) -> Point:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize, minimize_scalar
 from pigou.data.arrays import Floats, Mask
 from pigou.solvers.design.search.landscape import Landscape, Point, best_of
 
-MOST_STEPS = 400
+MOST_STEPS, MOST_TRIES = 400, 45
 MOST_FOR_SLSQP = 300
 # A climb's first step changes a charge by this share of a trip's cost.
 FIRST_STEP = 0.03
@@ -132,25 +132,38 @@ def scan(land: Landscape, known: list[Point], direction: Floats, most: int) -> l
     }
 
     def visit(step: float) -> None:
-        near = along[min(along, key=lambda other: abs(other - step))]
-        along[step] = land.at(np.clip(base.amounts + step * direction, lower, upper), near)
+        nearest = min(along, key=lambda other: abs(other - step))
+        if abs(nearest - step) > 1e-9 * (last - first):
+            amounts = np.clip(base.amounts + step * direction, lower, upper)
+            along[step] = land.at(amounts, along[nearest])
 
-    for step in (ends[0].max(), ends[1].min()):
-        visit(float(step))
+    first, last = float(ends[0].max()), float(ends[1].min())
+    visit(first)
+    visit(last)
     for _ in range(most - 2):
-        top = max(abs(best_of(along.values()).gain), 100 * land.noise)
-        highest, split = best_of(along.values()).gain - WORTH_A_LOOK * top, None
-        for (before, one), (after, other) in pairwise(sorted(along.items())):
-            change = other.amounts - one.amounts
-            bulge = BULGE * abs(float(change @ (other.passages - one.passages)))
-            height = max(one.gain, other.gain) + bulge
-            if bulge > FINEST_BULGE * top and height > highest:
-                share = 0.25 if np.abs(change).max() > land.space.trip_cost else 0.5
-                highest, split = height, before + share * (after - before)
-        if split is None:
+        if (split := _most_promising(land, along, np.abs(direction).max())) is None:
             break
         visit(split)
     return [point for _, point in sorted(along.items())]
+
+
+def _most_promising(land: Landscape, along: dict[float, Point], pace: float) -> float | None:
+    """Where a scan should look next, if anywhere. Charges change by `pace` in a step of 1."""
+    best = best_of(along.values()).gain
+    stake, hopes = max(abs(best), 100 * land.noise), {}
+    for (before, one), (after, other) in pairwise(sorted(along.items())):
+        bulge = BULGE * abs((other.amounts - one.amounts) @ (other.passages - one.passages))
+        short = best - max(one.gain, other.gain)
+        if bulge > max(FINEST_BULGE * stake, short - WORTH_A_LOOK * stake):
+            hopes[before, after] = bulge / (short + stake)
+    if not hopes:
+        return None
+    near, far = sorted(max(hopes, key=hopes.__getitem__), key=abs)
+    # Most happens near the start, so a long stretch is cut nearer to that end.
+    least = max(abs(near), FIRST_STEP * land.space.trip_cost / pace)
+    if near * far >= 0 and abs(far) > 4 * least:
+        return float(np.sign(far) * np.sqrt(least * abs(far)))
+    return (near + far) / 2
 
 
 def peaks(line: list[Point], noise: float) -> list[Point]:
@@ -165,23 +178,25 @@ def summit(land: Landscape, line: list[Point], peak: Point, precision: float) ->
     """The top between a peak's neighbours in a scan, by Brent's method."""
     at = line.index(peak)
     one, other = line[max(at - 1, 0)], line[min(at + 1, len(line) - 1)]
-    free, span = one.amounts != other.amounts, other.amounts - one.amounts
-    if not free.any():
+    span = other.amounts - one.amounts
+    if not span.any():
         return peak
-    trail = _Trail(land, peak, free, precision, 2 if land.gap > 1e-9 else 6)
     middle = float((peak.amounts - one.amounts) @ span / (span @ span))
-    known = {0.0: one, 1.0: other, middle: peak}
+    tried = {0.0: one, 1.0: other, middle: peak}
 
     def loss(share: float) -> float:
-        if share in known:
-            return -known[share].gain
-        gain = trail.to((share - middle) * span[free] / trail.size).gain
-        trail.reached(max(gain, peak.gain))
-        return -gain
+        if share not in tried:
+            near = tried[min(tried, key=lambda each: abs(each - share))]
+            tried[share] = land.at(one.amounts + share * span, near)
+            gains = sorted(each.gain for each in tried.values())
+            level = gains[-1] - gains[-3] <= precision * max(abs(gains[-1]), land.noise)
+            if (level and len(tried) > 4) or len(tried) > MOST_TRIES:
+                raise _SettledError
+        return -tried[share].gain
 
     with suppress(_SettledError):
         if peak.gain > max(one.gain, other.gain):
-            minimize_scalar(loss, bracket=(0.0, middle, 1.0), method="brent", tol=1e-9)
+            minimize_scalar(loss, bracket=(0.0, middle, 1.0), method="brent", tol=10 * precision)
         else:
-            minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 1e-9})
-    return trail.best
+            minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 10 * precision})
+    return best_of(tried.values())

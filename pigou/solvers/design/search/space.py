@@ -40,7 +40,7 @@ class SearchSpace:
         self.total_cost = self.trip_cost * float(trips.sum()) or 1.0
         self.gap = search_gap(problem)
         # What the errors of an equilibrium may add to the aim.
-        self.noise = max(30 * self.gap, 1e-8) * self.total_cost
+        self.noise = max(self.gap, 1e-8) * self.total_cost
         highest = 1 / problem.distributions.support[0] if problem.distributions else 0.0
         self.reach = REACH * float(np.maximum(social, highest * cost).max())
         self.lower, upper = self.charges.lower, self.charges.upper
