@@ -98,9 +98,15 @@ class Run:
         return Record(self.solver, self.gap, self.seconds, self.history, limit, self.notes)
 
     def stalled(self, patience: int) -> bool:
-        """Whether the last `patience` iterations have failed to improve on the ones before."""
-        gaps = [gap for _, gap in self.history]
-        return len(gaps) > patience and min(gaps[-patience:]) >= 0.99 * min(gaps[:-patience])
+        """Whether the last `patience` iterations have failed to improve on the ones before.
+
+        After one lucky gap the rest may still be falling, so their medians count too.
+        """
+        gaps, half = [gap for _, gap in self.history], patience // 2
+        if len(gaps) <= patience or min(gaps[-patience:]) < 0.99 * min(gaps[:-patience]):
+            return False
+        recent, earlier = sorted(gaps[-half:]), sorted(gaps[-2 * half : -half])
+        return not recent[half // 2] < 0.95 * earlier[half // 2]
 
     def show(self, state: str) -> None:
         """Update the progress display, which appears only once a solve has run for a while."""

@@ -35,7 +35,7 @@ DISTRIBUTED_REDUCTION = 1e-4
 # Or else after so many rounds. Edits get more, since their multipliers move only between rounds.
 ROUNDS, EDITED_ROUNDS = 8, 16
 # While what the rounds leave is this share of the next gap, they are doubled, up to a limit.
-HOLDS_BACK, MOST_EFFORT = 0.3, 128
+HOLDS_BACK, MOST_EFFORT, PATIENCE = 0.3, 128, 8
 # With so few markets, balancing them exactly costs less than the calls around it.
 FEW_MARKETS, EXACT_ROUNDS = 50, 40
 # Beyond so many elastic markets, routes are balanced in bundles, and take turns with demand.
@@ -61,7 +61,7 @@ class Balancer:
         self.marks = link_marks(problem.shape[2])
         self.pays_marginal = problem.pays_marginal.sum(axis=2) > 0
         self.caution, self.effort, self.turns = 1.0, 1.0, 1
-        self.last_gap, self.left = np.inf, 0.0
+        self.last_gap, self.best_gap, self.left, self.idle = np.inf, np.inf, 0.0, 0
         self.takes_turns = not edits and problem.demand.elastic.sum() > MANY_ELASTIC
         self.bundled = {
             layer: self._can_bundle(layer, slice(origins[0].start, origins[-1].stop))
@@ -99,7 +99,12 @@ class Balancer:
 
     def _set_effort(self, gaps: Gaps) -> None:
         held_back = self.left > HOLDS_BACK * gaps.total
-        self.effort = min(2 * self.effort, MOST_EFFORT) if held_back else max(self.effort / 1.5, 1)
+        self.idle += 1
+        if gaps.total < self.best_gap / 2:
+            self.best_gap, self.idle = gaps.total, 0
+        # Where more rounds do not help, as at the limit of rounding, they are cut back.
+        more = held_back and self.idle < PATIENCE
+        self.effort = min(2 * self.effort, MOST_EFFORT) if more else max(self.effort / 1.5, 1)
         if self.takes_turns:
             lags = gaps.demand > max(gaps.route, SLOW * self.last_gap)
             self.turns = min(2 * self.turns, MOST_TURNS) if lags else max(self.turns - 1, 1)

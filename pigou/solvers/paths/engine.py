@@ -75,6 +75,9 @@ class Engine:
                 self._orders[block] = orders
         return orders
 
+    def forget_orders(self) -> None:
+        self._orders.clear()
+
     def load(self, paths: Sequence[PathSet], trips: Floats) -> Floats:
         """The class flows that result from each block's paths."""
 

@@ -105,7 +105,7 @@ def merge(known: PathSet, kept: Mask, offered: PathSet) -> tuple[Ints, Ints, Int
             uncopied = stop
             first_link[count + 1] = first_link[count] + new_link[path + 1] - new_link[path]
             _copy(new_links, new_link[path], new_link[path + 1], links, first_link[count + 1])
-            if not _repeats(first_link, links, first_path[market], count):
+            if repeats(first_link, links, first_path[market], count) == count:
                 share[count] = 0.0 if total > 0 else new_share[path]
                 count += 1
         first_path[market + 1] = count
@@ -122,8 +122,8 @@ def _copy(source: Ints, start: int, stop: int, target: Ints, end: int) -> None:
 
 
 @kernel_in_place
-def _repeats(first_link: Ints, links: Ints, first: int, path: int) -> bool:
-    """Whether a path equals one of those from `first` up to it."""
+def repeats(first_link: Ints, links: Ints, first: int, path: int) -> int:
+    """The earliest path from `first` on that equals this one, which may be itself."""
     start, size = first_link[path], first_link[path + 1] - first_link[path]
     for other in range(first, path):
         if first_link[other + 1] - first_link[other] == size:
@@ -131,5 +131,5 @@ def _repeats(first_link: Ints, links: Ints, first: int, path: int) -> bool:
             while step < size and links[start + step] == links[first_link[other] + step]:
                 step += 1
             if step == size:
-                return True
-    return False
+                return other
+    return path

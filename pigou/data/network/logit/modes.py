@@ -31,7 +31,7 @@ class OtherMode:
     def markets(self) -> Ints:
         return np.flatnonzero(self.scale)
 
-    def part(self, kept: Mask) -> "OtherMode":
+    def part(self, kept: Mask | Ints) -> "OtherMode":
         return OtherMode(self.scale[kept], self.cost[kept])
 
     def response(self, travellers: Floats, car_cost: Floats) -> Floats:
