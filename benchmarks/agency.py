@@ -1,38 +1,41 @@
-"""The models that agencies run: many classes and periods, jams, and distributed values of time."""
+"""The models that agencies run: many classes and periods, on one core and on all."""
+
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from benchmarks.networks import file, network
+from benchmarks.networks import CHICAGO, UNITS, file, network
 
-PERIODS = {"early": 0.5, "morning": 1.0, "midday": 0.7, "evening": 0.95, "night": 0.4}
+# Each period's demand, as a share of the trip table.
+PERIODS = {"morning": 1.0, "midday": 0.7, "evening": 0.95, "early": 0.5, "night": 0.4}
+PER_KM = 0.1 / 1.609344
 
 
-def split(name: str, classes: int, periods: int = 1, per_length: float = 0.1):
-    """Equal classes at $6 to $48 an hour, who all pay for each unit of length."""
-    shares = dict(list(PERIODS.items())[:periods]) if periods > 1 else None
+def split(name: str, classes: int, periods: int = 1):
+    """Into equal classes at $6 to $48 an hour, who all pay $0.10 a mile."""
+    shares = {key: PERIODS[key] / classes for key in list(PERIODS)[:periods]}
+    values = np.linspace(6, 48, classes).tolist() if classes > 1 else [27]
     vehicles = [
-        {
-            "name": f"class {number + 1}",
-            "value_of_time": float(value),
-            "demand": file(name, "trips"),
-            "demand_factor": {key: each / classes for key, each in shares.items()}
-            if shares
-            else 1 / classes,
-        }
-        for number, value in enumerate(np.linspace(6, 48, classes) if classes > 1 else [27])
+        {"name": f"class {number + 1}", "value_of_time": value}
+        | {"demand": file(name, "trips"), "demand_factor": shares}
+        for number, value in enumerate(values)
     ]
-    roads = network(name).network
-    tolls = {"link_id": roads.link_ids, "toll": per_length * roads.length}
-    import pandas as pd
+    settings = {"network.length_unit": UNITS[name], "network.distance_factor": 0}
+    pricing = {"scheme": "fixed", "per_km": PER_KM}
+    return network(name, periods=list(shares), classes=vehicles, pricing=pricing, **settings)
 
-    import pigou
 
-    return pigou.load(
-        {
-            "kind": "network",
-            "network": {"links": file(name, "net")},
-            "classes": vehicles,
-            "pricing": {"scheme": "fixed", "tolls": pd.DataFrame(tolls)},
-        }
-        | ({"periods": list(shares)} if shares else {})
-    )
+def agency() -> Iterator:
+    for classes in (1, 15):
+        settings = {"solver": "paths", "gap": 1e-6}
+        yield f"{CHICAGO}, {classes} classes", partial(split, CHICAGO, classes), settings
+    for classes, periods in ((1, 1), (5, 1), (15, 1), (15, 2), (15, 5)):
+        name = f"Austin, {classes} classes, {periods} periods"
+        yield name, partial(split, "Austin", classes, periods), {"solver": "paths", "gap": 1e-5}
+
+
+def cores() -> Iterator:
+    for threads in (1, 2):
+        settings = {"solver": "paths", "gap": 1e-6, "threads": threads}
+        yield f"Austin, {threads} threads", partial(network, "Austin"), settings

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import pigou
+from benchmarks.agency import agency, cores
 from benchmarks.networks import CHICAGO, ELASTIC, FIVE, file, gravity, network
 from benchmarks.scale import cities, million
 
@@ -171,5 +172,7 @@ SUITES = {
         reading,
         cities,
         million,
+        agency,
+        cores,
     )
 }

@@ -9,12 +9,11 @@ from multiprocessing import get_context
 import numpy as np
 
 import pigou
-from benchmarks.networks import CHICAGO, network, philadelphia
+from benchmarks.networks import UNITS, network, philadelphia
 from benchmarks.process import peak_megabytes
 
 HEADER = ["Network", "Edit", "Build and solve, s", "Times plain", "Peak MB", "Times plain", "Also"]
 SPEEDS = {"speed": [5, 30, 60, 130], "rate": [420, 210, 150, 160]}
-UNITS = {CHICAGO: "mi", "Austin": "ft"}
 
 
 def load(name: str):

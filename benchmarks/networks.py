@@ -12,6 +12,7 @@ DATA = Path(os.environ.get("PIGOU_DATA", Path(__file__).parents[2] / "shared"))
 CHICAGO = "Chicago-Sketch"
 FIVE = ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", CHICAGO)
 ELASTIC = {"classes.car.elasticity": {"form": "exponential", "gamma": 0.3}}
+UNITS = {CHICAGO: "mi", "Austin": "ft"}
 FACTORS = {CHICAGO: {"network.toll_factor": 0.02, "network.distance_factor": 0.04}}
 
 

@@ -249,7 +249,8 @@ class Balancer:
 
         more = distributions, toll, by_falling_toll(paths.first_path, toll, paths.share)[0]
         sweeper = self._sweeper(layer, paths, trips, (sweep_boundaries, *more, routes))
-        if routes:
+        # Bins without width have no indifferent driver to find.
+        if routes and (distributions.bins["high"] > distributions.bins["low"]).any():
             # Whole numbers this small sum exactly.
             mark = path_totals(paths, (self.marks >> 5).astype(float))
             fixed_cost = path_totals(paths, self.fixed_cost[layer])
