@@ -1,10 +1,11 @@
 """Each market's cheapest path, where costs add up along paths."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, Mask
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.shortest_paths import NegativeCycleError, Router
@@ -20,9 +21,9 @@ def _search(
 ) -> Iterator[tuple[Floats, PathSet | None]]:
     graph = problem.network.graph
     for layer, link_cost in enumerate(layer_costs(problem, cost)):
-        markets = np.flatnonzero(problem.layer == layer)
+        markets = slice(*np.searchsorted(problem.layer, [layer, layer + 1]))
         sources, ends = problem.source[markets], problem.demand.destination[markets]
-        if not len(markets):
+        if not len(sources):
             continue
         try:
             router = Router(graph, link_cost)
@@ -51,6 +52,21 @@ def least_costs(problem: NetworkProblem, cost: Floats) -> Floats:
     Where a cycle has a negative cost this may only be a lower bound.
     """
     return np.concatenate([least for least, _ in _search(problem, cost, with_paths=False)])
+
+
+def stranded_markets(problem: NetworkProblem) -> Mask:
+    """Those that no path serves."""
+    stranded, layers = (
+        np.zeros(len(problem.demand), dtype=bool),
+        np.arange(np.prod(problem.shape[:2]) + 1),
+    )
+    runs = pairwise(np.searchsorted(problem.layer, layers))
+    for cost, (start, stop) in zip(
+        layer_costs(problem, np.zeros(problem.shape)), runs, strict=True
+    ):
+        ends = problem.source[start:stop], problem.demand.destination[start:stop]
+        stranded[start:stop] = ~Router(problem.network.graph, cost).connects(*ends)
+    return stranded
 
 
 def cheapest_paths(problem: NetworkProblem, cost: Floats) -> tuple[Floats, PathSet]:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
-from pigou.data.arrays import Floats, Ints, offsets
+from pigou.data.arrays import Floats, Ints, Mask, offsets
 from pigou.data.network.flows import PathSet
 from pigou.data.network.graph import Graph
 
@@ -106,6 +106,19 @@ class Router:
     def trees(self, sources: Ints) -> Trees:
         distance, previous = dijkstra(self.matrix, indices=sources, return_predecessors=True)
         return Trees(self, distance - self.height[sources, None] + self.height, previous)
+
+    def connects(self, sources: Ints, ends: Ints) -> Mask:
+        """Whether each source has a path to its end. Most have one through any central vertex."""
+        part = connected_components(self.matrix, connection="strong")[1]
+        hub = np.argmax(part == np.bincount(part).argmax())
+        before, after = (
+            np.isfinite(dijkstra(each, indices=hub)) for each in (self.matrix.T, self.matrix)
+        )
+        connects = (before[sources] & after[ends]) | (sources == ends)
+        doubtful = np.flatnonzero(~connects)
+        for batch, trees, rows in self.search(sources[doubtful]):
+            connects[doubtful[batch]] = np.isfinite(trees.distance[rows, ends[doubtful[batch]]])
+        return connects
 
     def search(self, sources: Ints) -> Iterator[tuple[slice, Trees, Ints]]:
         """Trees for a list of sources with repeats, a batch at a time to bound memory.

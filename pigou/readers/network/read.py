@@ -19,7 +19,7 @@ from pigou.readers.network.pricing import check_subsidies, read_pricing
 from pigou.readers.network.reading import Reading
 from pigou.readers.network.roads import read_roads
 from pigou.readers.network.schema import FACILITY_KEYS, FIRST_BEST, RATIONING
-from pigou.routing.markets import least_costs
+from pigou.routing.markets import stranded_markets
 
 if TYPE_CHECKING:
     from pigou.readers.network.virtual.read import VirtualReader
@@ -118,7 +118,7 @@ def _check_values_of_time(reading: Reading, classes: tuple[VehicleClass, ...]) -
 def _without_stranded(
     problem: NetworkProblem, reading: Reading, virtual: "VirtualReader | None"
 ) -> NetworkProblem:
-    stranded = np.isinf(least_costs(problem, np.zeros(problem.shape)))
+    stranded = stranded_markets(problem)
     if not stranded.any():
         return problem
     source, demand, distributions = reading.scenario.source, problem.demand, problem.distributions

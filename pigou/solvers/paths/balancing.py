@@ -38,6 +38,7 @@ ROUNDS, EDITED_ROUNDS = 8, 16
 HOLDS_BACK, MOST_EFFORT, PATIENCE = 0.3, 128, 8
 # With so few markets, balancing them exactly costs less than the calls around it.
 FEW_MARKETS, EXACT_ROUNDS = 50, 40
+EXACT = 1e-6  # of the target gap
 # Beyond so many elastic markets, routes are balanced in bundles, and take turns with demand.
 MANY_ELASTIC = 1_000
 # The turns are doubled, up to a limit, while demand is off by this share of the last gap.
@@ -119,7 +120,7 @@ class Balancer:
         goal = max(reduction * gap, WELL_INSIDE * run.gap)
         rounds = self.effort * (EDITED_ROUNDS if edits else ROUNDS)
         if few:
-            goal, rounds = 1e-3 * run.gap if edits else 1e-16, rounds * EXACT_ROUNDS / ROUNDS
+            goal, rounds = max(EXACT * run.gap, 1e-16), rounds * EXACT_ROUNDS / ROUNDS
         joined = (
             edits
             or self.logit

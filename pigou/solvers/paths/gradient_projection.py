@@ -53,9 +53,7 @@ def _iterate(engine: Engine, run: Run, start: Flows | None, edits: "Multipliers 
         choice = RouteChoice(problem, start.class_flow if start else np.zeros(problem.shape))
         _add_paths(engine, choice, paths, least)
     trips = start.trips if start else demand.response(demand.potential, least)
-    trips = np.clip(
-        trips, demand.exponential * LEAST_SHARE * demand.potential, demand.most_trips
-    )
+    trips = np.clip(trips, demand.exponential * LEAST_SHARE * demand.potential, demand.most_trips)
     balancer = Balancer(engine, trips, edits, logit)
 
     def flows() -> Flows:
