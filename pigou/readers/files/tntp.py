@@ -62,9 +62,9 @@ def read_trips(text: str, path: str) -> Table:
     origin, entries, origins = None, [], []
     for number, line in lines:
         if line[0] in "Oo" and (start := ORIGIN.match(line)):
-            origin, line = start[1], line[start.end() :]
+            origin, line = as_id(start[1]), line[start.end() :]
         if origin is None or not TRIPS.fullmatch(line):
-            expected = "destination : trips;" if origin else "Origin N"
+            expected = "destination : trips;" if origin is not None else "Origin N"
             raise InputError(f"{path}, row {number}: expected '{expected}' but found '{line[:60]}'")
         entries.append(line)
         origins.append(origin)
@@ -72,7 +72,7 @@ def read_trips(text: str, path: str) -> Table:
     fields = " ".join(["", *entries]).replace(":", " ").replace(";", " ")
     destination, demand = _pairs(fields, sum(counts))
     columns = {
-        "origin": pd.Index([as_id(each) for each in origins]).repeat(counts),
+        "origin": pd.Index(origins).repeat(counts),
         "destination": destination,
         "demand": demand,
     }
@@ -126,7 +126,7 @@ def _read(text: str, path: str) -> tuple[dict[str, float], Lines, list[str]]:
     lines, notes = [], []
     for number, raw in enumerate(text.split("\n"), start=1):
         line = raw.partition("~")[0].strip()
-        tag = TAG.match(line)
+        tag = line[:1] == "<" and TAG.match(line)
         if not tag:
             if line.strip("; \t"):
                 lines.append((number, line))
