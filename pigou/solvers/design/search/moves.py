@@ -198,5 +198,7 @@ def summit(land: Landscape, line: list[Point], peak: Point, precision: float) ->
         if peak.gain > max(one.gain, other.gain):
             minimize_scalar(loss, bracket=(0.0, middle, 1.0), method="brent", tol=10 * precision)
         else:
-            minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 10 * precision})
+            minimize_scalar(
+                loss, bounds=(0, 1), method="bounded", options={"xatol": 10 * precision}
+            )
     return best_of(tried.values())

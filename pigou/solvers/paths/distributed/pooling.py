@@ -63,10 +63,12 @@ class Pooling:
                 )
             for period in range(original.shape[1]):
                 which = {
-                    each: np.searchsorted(weights, group[each]) if mixed else -1 for each in group
+                    each: int(np.searchsorted(weights, group[each])) if mixed else -1
+                    for each in group
                 }
                 example, trips = self._add_pool(leader, period, which, len(weights))
-                first, stop = np.zeros((2, len(example)), np.int64)
+                first: Ints = np.zeros(len(example), np.int64)
+                stop: Ints = first
                 if mixed and len(example):
                     own, first = _bins(weights, trips)
                     first += sum(map(len, bins))
@@ -188,13 +190,14 @@ class Pooling:
             given = member.place, trips[markets], whole, markets.start, path, link
             _write(*shares(member), *given, class_flow[member.layer])
 
-        threads.map(write, members, paths[:-1], links[:-1])
+        threads.map(write, members, paths[:-1].tolist(), links[:-1].tolist())
         return Flows(class_flow, trips, whole)
 
     def _queue(self, pool: Pool, paths: PathSet) -> tuple[PathSet, Floats, Floats]:
         """By path, the share of drivers who pay more than its toll, and who pay just that."""
         order, levels = toll_levels(paths, path_totals(paths, self.problem.fixed_toll[pool.layer]))
-        return paths, *_positions(paths, order, levels)
+        ahead, level = _positions(paths, order, levels)
+        return paths, ahead, level
 
 
 def _bins(weights: Floats, trips: Floats) -> tuple[np.ndarray, Ints]:
