@@ -11,6 +11,7 @@ from pigou.results.network.counts import fit_table
 from pigou.results.output.words.headline import compared, flat
 from pigou.results.result import INFEASIBLE, Result
 from pigou.solvers.api import solve
+from pigou.studies.path_sets import on_one_set
 
 if TYPE_CHECKING:
     from pyomo.core import ConcreteModel
@@ -47,6 +48,10 @@ def appraise(
     base = baseline if isinstance(baseline, Result) else solve(baseline, **settings)
     if base.summary["status"] == INFEASIBLE:
         raise InputError("the baseline is infeasible, so nothing can be set against it")
+    given = {"the scheme": scheme, "the baseline": baseline}
+    result, base = on_one_set(
+        dict(zip(given, (result, base), strict=True)), given, settings
+    ).values()
     return against(result, base, name, threshold)
 
 

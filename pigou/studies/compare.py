@@ -22,6 +22,7 @@ from pigou.results.output.writers import REPORT, summary_json, text_file, write_
 from pigou.results.result import Result
 from pigou.solvers.api import solve
 from pigou.studies.appraisal import against
+from pigou.studies.path_sets import on_one_set
 from pigou.studies.rows import check_settings, failure_row, with_changes
 
 if TYPE_CHECKING:
@@ -156,15 +157,17 @@ def compare_policies(
         raise InputError("the name 'base' is taken; give the policy another")
     check_threshold(threshold)
     results = {"base": base if isinstance(base, Result) else solve(base, **settings)}
-    failures = {}
+    given, failures = {"base": base}, {}
     for name, policy in policies.items():
         try:
             if isinstance(policy, Mapping):
                 policy = _varied(results["base"], policy)
+            given[name] = policy
             results[name] = policy if isinstance(policy, Result) else solve(policy, **settings)
         except Exception as error:
             failures[name] = failure_row(error)
 
+    results = on_one_set(results, given, settings)
     first, appraised = results["base"]._as_solved, {}
     threshold = default_threshold(first) if threshold is None else float(threshold)
     for name in [each for each in policies if each in results]:

@@ -20,9 +20,11 @@ from pigou.solvers import registry
 from pigou.solvers.api import solve
 from pigou.solvers.network.equilibrium import is_small
 from pigou.solvers.run import Solver
+from pigou.studies.path_sets import holding, pool_of
 from pigou.studies.rows import failure_row
 
 START_GAP = 1e-5
+PATHS = "paths of the sets"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +76,24 @@ def _opened(packed: bytes) -> tuple[Study, Any]:
 
 
 def solve_point(
-    packed: bytes, overrides: dict[str, Any], files: dict[str, Table]
+    packed: bytes, overrides: dict[str, Any], files: dict[str, Table], pool: Any = None
 ) -> dict[str, Any]:
+    """The row. With logit route choice it holds the `PATHS`, which include those of `pool`."""
     try:
         study, start = _opened(packed)
         problem = from_scenario(
             replace(study.scenario, files=study.scenario.files | files), overrides
         )
+        problem = holding(problem, pool)
         settings: dict[str, Any] = study.settings | {"progress": False}
         try:
-            return flat(solve(problem, study.solver, start=start, **settings).summary)
+            result = solve(problem, study.solver, start=start, **settings)
         except InputError:
             if start is None:
                 raise
             # The point has other links.
-            return flat(solve(problem, study.solver, **settings).summary)
+            result = solve(problem, study.solver, **settings)
+        paths = pool_of(result)
+        return flat(result.summary) | ({} if paths is None else {PATHS: paths})
     except Exception as error:  # one point must not end the sweep
         return failure_row(error)

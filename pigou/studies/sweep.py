@@ -1,7 +1,7 @@
 """A grid of scenario values, solved into one table."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import asdict
 from functools import partial
@@ -30,6 +30,7 @@ from pigou.solvers.run import available_cores
 from pigou.studies import points
 from pigou.studies import workers as places
 from pigou.studies.appraisal import NO_PRICING
+from pigou.studies.path_sets import has_sets, until_shared
 from pigou.studies.rows import check_settings, failure_row, with_changes
 from pigou.studies.store import Store
 
@@ -89,12 +90,13 @@ def sweep(
     cases, bases = _with_bases(grid, baseline)
 
     rows: dict[int, dict[str, Any]] = {}
-    jobs, names = {}, {}
+    jobs, names, share_paths = {}, {}, False
     for number, overrides in enumerate(cases):
         try:
             # Reading the point here checks it, and fetches any files that only it names.
             own = with_overrides(scenario, overrides)
-            inputs |= inputs_of(read_scenario(own))
+            inputs |= inputs_of(read := read_scenario(own))
+            share_paths |= has_sets(read)
         except InputError as error:
             rows[number] = failure_row(error)
             continue
@@ -104,11 +106,15 @@ def sweep(
             if scenario.files.get(name) is not table
         }
         names[number] = points.fingerprint(shared, overrides, files)
-        if row := store.saved_row(names[number]):
-            rows[number] = row | {"resumed": True}
-        else:
-            jobs[number] = overrides, files
+        jobs[number] = overrides, files
     store.check(inputs)
+    if share_paths:  # each point's answer then depends on all the others
+        whole = points.fingerprint(names)
+        names = {number: points.fingerprint(name, whole) for number, name in names.items()}
+    saved = {number: row for number in jobs if (row := store.saved_row(names[number]))}
+    if len(saved) == len(jobs) or not share_paths:
+        rows |= {number: row | {"resumed": True} for number, row in saved.items()}
+        jobs = {number: job for number, job in jobs.items() if number not in saved}
 
     count = min(workers or available_cores(), len(jobs))
     if count > 1 or scheduler:
@@ -116,12 +122,8 @@ def sweep(
             key: each for key, each in settings.items() if each is not None
         }
     packed = cloudpickle.dumps(points.Study(scenario, solver, settings, plug_in))
-    if scheduler and jobs:
-        finished = places.on_cluster(packed, jobs, scheduler)
-    else:
-        finished = (
-            places.in_processes(packed, jobs, count) if count > 1 else places.in_turn(packed, jobs)
-        )
+    run = partial(_run, packed, count, scheduler)
+    finished = _on_one_set(run, jobs) if share_paths else run(jobs)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     console = Console(stderr=True)
     bar = Progress(*columns, console=console, disable=not (progress and console.is_terminal))
@@ -152,6 +154,25 @@ def sweep(
     cells = table.assign(**{key: table[key].map(_cell) for key in values})
     store.save(cells, partial(_page, cells, recorded))
     return table
+
+
+def _run(packed: bytes, count: int, scheduler: str | None, jobs: places.Jobs) -> places.Rows:
+    if scheduler and jobs:
+        return places.on_cluster(packed, jobs, scheduler)
+    return places.in_processes(packed, jobs, count) if count > 1 else places.in_turn(packed, jobs)
+
+
+def _on_one_set(run: Callable[[places.Jobs], places.Rows], jobs: places.Jobs) -> places.Rows:
+    rows = {}
+
+    def solve_all(numbers: list[int], pool: Any) -> Iterator[tuple[int, Any]]:
+        with closing(run({number: (*jobs[number], pool) for number in numbers})) as finished:
+            for number, row in finished:
+                rows[number] = row
+                yield number, row.pop(points.PATHS, None)
+
+    until_shared(jobs, solve_all)
+    yield from rows.items()
 
 
 def _with_bases(

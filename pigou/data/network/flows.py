@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, offsets, owners, spans, sums
+from pigou.data.network.logit.routes import HeldPaths
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.roads import Network
 
@@ -41,6 +42,10 @@ class PathSet(NamedTuple):
         return cls(np.zeros(markets + 1, np.int64), offsets([]), np.empty(0, np.int32), np.empty(0))
 
     @classmethod
+    def holding(cls, held: HeldPaths) -> "PathSet":
+        return cls(held.first_path, held.first_link, held.links, np.zeros(len(held.first_link) - 1))
+
+    @classmethod
     def joined(cls, parts: Sequence["PathSet"]) -> "PathSet":
         """The path sets of successive runs of markets, as one."""
         return cls(
@@ -71,6 +76,9 @@ class PathSet(NamedTuple):
 
     def route(self, path: int) -> Route:
         return tuple(self.links[self.first_link[path] : self.first_link[path + 1]].tolist())
+
+    def routes(self, market: int) -> list[Route]:
+        return list(map(self.route, range(*self.first_path[market : market + 2])))
 
     def part(self, markets: slice) -> "PathSet":
         """The paths of a run of markets. Their links and shares are views."""

@@ -1,6 +1,7 @@
 """The equilibrium as complementarity conditions, which leaves the objective free for a goal."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -74,7 +75,8 @@ def add_route_choice(model: Any) -> None:
     )
 
 
-def add_trip_choice(model: Any) -> None:
+def add_trip_choice(model: Any, cost: Callable[..., Any] = cost_to) -> None:
+    """`cost` gives that of a market's trip, in money."""
     model.shortfall = pyo.Var(
         model.elastic_markets,
         within=pyo.NonNegativeReals,
@@ -86,7 +88,7 @@ def add_trip_choice(model: Any) -> None:
     def trip_shortfall(m: Any, *market: Any) -> Any:
         """Shortfall = a trip's cost - the worth of the last trip."""
         worth = value_of_time(m, market) * m.inverse_demand[market]
-        return m.shortfall[market] == cost_to(m, *market) - worth
+        return m.shortfall[market] == cost(m, *market) - worth
 
     model.worthwhile = Complementarity(
         model.elastic_markets,

@@ -5,10 +5,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from pigou.data.arrays import Floats
 from pigou.data.network.charges import Charges
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.components import Model, derive
-from pigou.models.design import conditions, ranked_paths
+from pigou.models.design import conditions, logit_paths, ranked_paths
 from pigou.models.design.charges import add_booths, add_charges, add_reach
 from pigou.models.network.keys import Keys, every_class_link
 from pigou.models.network.path_based import Routes
@@ -27,6 +28,14 @@ def build_ranked(problem: NetworkProblem, keys: Keys, routes: Routes) -> Any:
     model = Model("second-best tolls, with a distributed value of time")
     ranked_paths.add_equilibrium(model, problem, keys, routes)
     add_design(model, problem, keys, ranked_paths.welfare)
+    return model
+
+
+def build_logit(problem: NetworkProblem, keys: Keys, routes: Routes, sizes: Floats) -> Any:
+    """The same over these paths, which have these sizes, for logit route choice."""
+    model = Model("second-best tolls, with logit route choice")
+    logit_paths.add_equilibrium(model, problem, keys, routes, sizes)
+    add_design(model, problem, keys, logit_paths.welfare)
     return model
 
 

@@ -19,8 +19,7 @@ PATH_DATA = ("path_size", "pays_toll")
 COMPONENTS = ("logit_classes", *CLASS_DATA, "choosing_markets", *PATH_DATA, "choice_cost")
 
 
-def add_route_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
-    """The path data depend on the whole set and on the tolls, so the workspace fills them in."""
+def add_logit_classes(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     logit = {each.name: each.route_choice for each in problem.classes if each.route_choice}
     model.logit_classes = pyo.Set(initialize=list(logit), doc="Those who choose routes by logit.")
     for name, (field, doc) in CLASS_DATA.items():
@@ -31,6 +30,11 @@ def add_route_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
         initialize=[key for key in keys.markets if class_of(model, key) in logit],
         doc="The markets of the logit classes.",
     )
+
+
+def add_route_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
+    """The path data depend on the whole set and on the tolls, so the workspace fills them in."""
+    add_logit_classes(model, problem, keys)
     model.path_size = pyo.Param(
         model.paths,
         mutable=True,

@@ -16,11 +16,11 @@ from pigou.solvers.backends.scip import library
 from pigou.solvers.design.aim import Aim, gain_by_links
 from pigou.solvers.design.back_end import no_time_for, note_bound
 from pigou.solvers.design.mpec.solving import solve_model, tighten_model
-from pigou.solvers.design.mpec.workspace import SecondBestWorkspace, new_workspace
+from pigou.solvers.design.mpec.workspace import RankedWorkspace, SecondBestWorkspace
 from pigou.solvers.design.references import References
 from pigou.solvers.design.search.landscape import true_aim
 from pigou.solvers.design.search.space import SearchSpace, search_gap
-from pigou.solvers.design.search.whole import Found, search
+from pigou.solvers.design.search.whole import Found, search, valued_again
 from pigou.solvers.design.tightening import BLUR, too_large, unproven
 from pigou.solvers.design.upper_level import SMALL
 from pigou.solvers.network.link_workspace import origin_links, refuse_if_large
@@ -30,6 +30,8 @@ from pigou.solvers.run import Run, Solver
 
 # Up to this many origins x links, the model is worth trying when the search has failed.
 MODERATE = 5000
+# The search is repeated, so many times, while this share of the trips takes paths that it lacked.
+MOST_SEARCHES, NEW_SHARE = 6, 1e-3
 
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
@@ -44,6 +46,8 @@ def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> li
         return [("ipopt", "it solves the Pyomo model with any edits"), *[by_search] * plain]
     if problem.distributions:
         return [("paths", "the model of a distributed value of time would have to list every path")]
+    if problem.has_logit_routes:
+        return [("paths", "it lists the paths of logit route choice")]
     if size <= SMALL:
         return [("ipopt", "the problem is small"), by_search]
     large = ("paths", "the network is too large for a program with equilibrium constraints")
@@ -53,7 +57,16 @@ def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> li
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
     refuse_if_large(problem, "use the solver 'paths'")
-    return new_workspace(SearchSpace(References(problem, run, search_gap(problem)))).model
+    space = _first_space(problem, run)
+    return new_workspace(_search(space, run)[0] if problem.has_logit_routes else space).model
+
+
+def new_workspace(space: SearchSpace) -> SecondBestWorkspace:
+    if space.problem.has_logit_routes:
+        from pigou.solvers.design.mpec.logit import LogitWorkspace
+
+        return LogitWorkspace(space)
+    return (RankedWorkspace if space.problem.distributions else SecondBestWorkspace)(space)
 
 
 def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Design:
@@ -66,16 +79,17 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
         raise EditError(f"{solver.name} would ignore {edit}; solve this model with ipopt")
     if charges.optimality_gap:
         library()
-    if work is None:
-        references = References(problem, run, search_gap(problem))
-    else:
-        references = work.references = work.references.of(problem, run)
-    space, found = SearchSpace(references), None
+    if work is None and problem.has_logit_routes and solver.takes == "model":
+        work = build(problem, "mpec", run).pigou
+        problem = work.problem
+    if work:
+        work.references = work.references.of(problem, run)
+    space, found = SearchSpace(work.references) if work else _first_space(problem, run), None
     if reason := no_time_for(2 * origin_links(problem) * (solver.takes == "model"), run):
         amounts = np.zeros(len(charges))
-        answer = Answer(problem.charging(amounts), references.untolled, stopped=reason)
+        answer = Answer(space.problem.charging(amounts), space.references.untolled, stopped=reason)
     elif solver.takes == "problem":
-        found = search(space, run)
+        space, found = (space, search(space, run)) if work else _search(space, run)
         amounts, answer = found.best.amounts, _checked(found, space, work, run)
     else:
         work = work or new_workspace(space)
@@ -85,6 +99,7 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     local = not figures["optimality_gap"] <= (charges.optimality_gap or 0)
     if answer.flows and local:
         run.note("the optimum is local: 'optimality_gap' is the most that others could add")
+    references = space.references
     if work and work.decisions(work.edits()):
         references = references.of(work.problem, run)
     design = references.charged_result(amounts, answer, run, local=local, **figures)
@@ -98,6 +113,34 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
 
 def certify(answer: Design, record: Record) -> DesignResult:
     return DesignResult(answer, record)
+
+
+def _first_space(problem: NetworkProblem, run: Run) -> SearchSpace:
+    if problem.has_logit_routes:
+        from pigou.solvers.design.search.logit_sets import with_one_set
+
+        problem = with_one_set(problem, run)[0]
+    return SearchSpace(References(problem, run, search_gap(problem)))
+
+
+def _search(space: SearchSpace, run: Run) -> tuple[SearchSpace, Found]:
+    """Logit sets then gain the paths that the charges call for, and so the space may change."""
+    for _ in range(MOST_SEARCHES):
+        found = search(space, run)
+        if not space.problem.has_logit_routes:
+            break
+        from pigou.solvers.design.search.logit_sets import with_one_set
+
+        problem, share = with_one_set(space.problem, run, found.best.amounts, found.best.flows)
+        if problem is space.problem:
+            break
+        space = SearchSpace(References(problem, run, space.gap))
+        found = valued_again(found, space, run)
+        if share <= NEW_SHARE or found.stopped:
+            break
+    else:
+        run.note("warning: the sets of paths were still growing, so other charges may do better")
+    return space, found
 
 
 def _checked(

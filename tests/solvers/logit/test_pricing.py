@@ -1,13 +1,17 @@
 """Logit choice under prices that are found, and among turns, facilities and areas."""
 
+import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 import pigou
-from tests.problems import seeds, simple_paths, solved
-from tests.solvers.logit.roads import LINKS, check_logit, logit, motorway, transit
+from pigou.solvers.design.search.landscape import true_aim
+from pigou.solvers.design.search.sensitivity import aim_and_gradient
+from tests.problems import parallel_links, seeds, simple_paths, solved
+from tests.solvers.logit.roads import LINKS, TRIPS, check_logit, logit, motorway, transit
 from tests.virtual.oracle import random_scenario
 
 CHOICES = {
@@ -100,3 +104,75 @@ def test_logit_holds_among_any_rules(seed):
     result = solved(problem, "paths", gap=1e-9)
     check_logit(result)
     assert not result.paths.duplicated(["origin", "destination", "period", "class", "links"]).any()
+
+
+SECOND_BEST = {"scheme": "second_best", "links": [2]}
+
+
+@pytest.mark.parametrize("solver", ["paths", "ipopt"])
+@pytest.mark.parametrize("objective", ["welfare", "revenue"])
+@pytest.mark.parametrize("choices", CHOICES.values(), ids=CHOICES)
+def test_the_second_best_toll_is_the_one_that_a_line_search_finds(solver, objective, choices):
+    problem = motorway(
+        {"pricing": SECOND_BEST | {"objective": objective, "max_toll": 8}}, **choices
+    )
+    result = solved(problem, solver, gap=1e-8)
+    best = minimize_scalar(
+        lambda toll: -under_toll(toll, choices).summary[objective], bounds=(0, 8)
+    )
+    assert result.summary[objective] == pytest.approx(-best.fun, rel=1e-6)
+    assert result.links["toll"][1] == pytest.approx(best.x, abs=0.02)
+
+
+@pytest.mark.parametrize("objective", ["welfare", "revenue"])
+def test_the_slopes_of_a_design_are_those_of_differences(objective):
+    classes = [
+        {"name": "car", "value_of_time": 20, **CHOICES["both"]},
+        {"name": "van", "value_of_time": 35, "pce": 1.5, "route_choice": logit(30)},
+        {"name": "truck", "value_of_time": 50, "pce": 2},
+    ]
+    classes = [each | {"demand": TRIPS, "demand_factor": 0.3} for each in classes]
+    pricing = SECOND_BEST | {"links": [2, 5, 3], "objective": objective}
+    problem, amounts = motorway({"classes": classes, "pricing": pricing}), np.array([3, 0.5, 1])
+
+    def at(amounts):
+        return amounts, solved(problem.charging(amounts), "paths", gap=1e-13).flows
+
+    aim, slopes = aim_and_gradient(problem, *at(amounts))
+    assert aim == pytest.approx(true_aim(problem, *at(amounts)))
+    for step, slope in zip(1e-4 * np.eye(3), slopes, strict=True):
+        ahead, behind = (true_aim(problem, *at(amounts + way * step)) for way in (1, -1))
+        assert slope == pytest.approx((ahead - behind) / 2e-4, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["paths", "ipopt"])
+def test_a_design_finds_the_way_round_its_toll_and_measures_its_gain_on_one_set(solver):
+    roads, car = (
+        [(10, 0.001), (25, 0.001)],
+        {"value_of_time": 60, "route_choice": logit(60, max_detour=0)},
+    )
+    pricing = {"scheme": "second_best", "links": [1], "objective": "revenue"}
+    result = solved(parallel_links(roads, 1000, car, pricing=pricing), solver, gap=1e-8)
+    car["route_choice"]["max_detour"] = 10
+    whole = solved(parallel_links(roads, 1000, car, pricing=pricing), gap=1e-8)
+    for name in ("revenue", "welfare_gain"):
+        assert result.summary[name] == pytest.approx(whole.summary[name], rel=1e-4, abs=0.5)
+    assert 10 < result.links["toll"][0] < 15
+
+
+def test_the_model_of_a_design_takes_edits_and_other_classes_but_no_bias():
+    classes = [{"name": "car", **CHOICES["both"]}, {"name": "van"}]
+    classes = [
+        each | {"demand": TRIPS, "demand_factor": 0.6, "value_of_time": 20} for each in classes
+    ]
+    problem = motorway({"classes": classes, "pricing": SECOND_BEST})
+    model = pigou.build(problem)
+    free = solved(model, "ipopt", gap=1e-8)
+    assert pyo.value(model.welfare) == pytest.approx(free.summary["welfare"])
+    assert free.summary["welfare"] == pytest.approx(solved(problem, gap=1e-8).summary["welfare"])
+    model.cap = pyo.Constraint(expr=model.link_flow[2] <= free.links["flow"][1] - 200)
+    assert solved(model, gap=1e-8).links["flow"][1] == pytest.approx(free.links["flow"][1] - 200)
+    biased = pigou.vary(problem, {"classes.car.route_choice.toll_bias": 1})
+    check_logit(solved(biased, gap=1e-8))
+    with pytest.raises(pigou.SolverError, match="toll_bias"):
+        pigou.build(biased)

@@ -93,6 +93,7 @@ def _restated(work: SecondBestWorkspace, edits: Edits, aim: Aim) -> object:
         aim.is_own
         or edits.structural
         or work.problem.distributions
+        or work.problem.has_logit_routes
         or m.welfare.written is not None
     ):
         return aim.sign * edits.objective.expr

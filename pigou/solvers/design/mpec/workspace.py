@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from pigou.data.arrays import Floats
 from pigou.data.errors import SolverError
-from pigou.data.network.flows import Flows, PathSet
+from pigou.data.network.flows import Flows, PathSet, Route
 from pigou.data.network.problem import NetworkProblem
 from pigou.models.design import ranked_paths, second_best
 from pigou.models.network.demand import DemandForm
@@ -23,10 +23,6 @@ from pigou.solvers.design.upper_level import Values
 
 # The model of a distributed value of time has a binary for each pair of a market's paths.
 MOST_PATHS, MOST_PAIRS = 300, 3000
-
-
-def new_workspace(space: SearchSpace) -> "SecondBestWorkspace":
-    return (RankedWorkspace if space.problem.distributions else SecondBestWorkspace)(space)
 
 
 class SecondBestWorkspace(ConditionsWorkspace):
@@ -92,7 +88,27 @@ class SecondBestWorkspace(ConditionsWorkspace):
         return edits.description or (f"'{own[0].name}'" if own else None)
 
 
-class RankedWorkspace(SecondBestWorkspace):
+class PathShareWorkspace(SecondBestWorkspace):
+    """For a model with a share for each of its `routes`."""
+
+    routes: list[list[Route]]
+
+    def read_paths(self, trips: Floats) -> PathSet:
+        share = np.maximum(values(self.model.path_share.values()), 0) + 1e-300
+        paths = PathSet.from_routes(self.routes, share)
+        return paths._replace(share=share / paths.means(np.ones(len(share)))[paths.market])
+
+    def load_paths(self, flows: Flows) -> None:
+        paths = flows.paths
+        assert paths is not None
+        for market, key in enumerate(self.keys.markets):
+            own = range(*paths.first_path[market : market + 2])
+            share = {paths.route(path): paths.share[path] for path in own}
+            for number, route in enumerate(self.routes[market]):
+                assign(self.model.path_share[*key, number], share.get(route, 0.0))
+
+
+class RankedWorkspace(PathShareWorkspace):
     """For a distributed value of time. The model holds every path."""
 
     FLOWS = ("link_flow", "class_flow", "trips", "path_share", "boundary", "pays_step")
@@ -115,20 +131,6 @@ class RankedWorkspace(SecondBestWorkspace):
     @property
     def choices(self) -> list[Any]:
         return [*self.booths, *self.baseline.components["pays_step"].values()]
-
-    def read_paths(self, trips: Floats) -> PathSet:
-        share = np.maximum(values(self.model.path_share.values()), 0) + 1e-300
-        paths = PathSet.from_routes(self.routes, share)
-        return paths._replace(share=share / paths.means(np.ones(len(share)))[paths.market])
-
-    def load_paths(self, flows: Flows) -> None:
-        paths = flows.paths
-        assert paths is not None
-        for market, key in enumerate(self.keys.markets):
-            own = range(*paths.first_path[market : market + 2])
-            share = {paths.route(path): paths.share[path] for path in own}
-            for number, route in enumerate(self.routes[market]):
-                assign(self.model.path_share[*key, number], share.get(route, 0.0))
 
     def load_equilibrium(self, problem: NetworkProblem, flows: Flows) -> None:
         assert self.problem.charges is not None

@@ -17,8 +17,8 @@ RIDGE = 1e-9
 
 
 def covers(problem: NetworkProblem) -> bool:
-    """Whether all of a market's used paths cost the same, as the analysis here assumes."""
-    return problem.distributions is None and not problem.has_logit_routes
+    """Whether a market's drivers all weigh tolls alike, as the analysis here assumes."""
+    return problem.distributions is None
 
 
 def aim_and_gradient(
@@ -62,6 +62,13 @@ def _welfare(measures: Measures, prices: dict[str, float]) -> tuple[float, Float
     value = problem.money_per_time[demand.vehicle_class]
     by_trip = value * _benefit_slopes(demand, trips)
     welfare = value @ demand.benefit(trips) - np.sum(measures.vehicles * cost)
+    if problem.has_logit_routes:
+        # At the logit shares, a path's cost and its choice cost add up to the logsum.
+        paths, logit = measures.paths, problem.chooses_by_logit
+        mean = paths.means(paths.totals(problem, measures.cost))
+        by_trip -= value * logit * (mean + ratio(measures.choice_cost, trips, 0))
+        cost -= money * problem.logit_classes[:, None, None] * measures.cost
+        welfare -= value @ measures.choice_cost
     return float(welfare), -cost - delay, by_trip
 
 
@@ -82,10 +89,10 @@ def _through_equilibrium(
 ) -> Floats:
     """The aim's slope with each class's cost on each link, by one adjoint solve.
 
-    Used paths stay equally cheap, and elastic trips stay just worth their cost.
+    Used paths stay equally cheap or at their logit shares, and elastic trips just worth their cost.
     """
     demand, pce = problem.demand, problem.pce[:, None, None]
-    moves, market, detours = _moves(problem, flows)
+    moves, market, detours, bends = _moves(problem, flows)
     if not moves.shape[0]:
         return np.zeros(problem.shape)
 
@@ -98,12 +105,13 @@ def _through_equilibrium(
         )
     diagonal = abs(moves) @ np.abs(pce**2 * problem.time_slope(flows.class_flow)).ravel()
     diagonal[detours:] += falls.diagonal()
+    diagonal += bends.diagonal()
     ridge = RIDGE * diagonal + 1e-6 * RIDGE * (diagonal.mean() or 1)
     loads, rises = moves.T, problem.time_jacobian(flows.class_flow).T
 
     def apply(step: Floats) -> Floats:
         cars = problem.pce @ (loads @ step).reshape(len(pce), -1)
-        answer = moves @ (rises @ cars) + ridge * step
+        answer = moves @ (rises @ cars) + ridge * step + bends @ step
         if len(elastic):
             answer[detours:] += falls @ step[detours:]
         return answer
@@ -121,15 +129,22 @@ def _through_equilibrium(
     return -pce * (loads @ adjoint).reshape(problem.shape)
 
 
-def _moves(problem: NetworkProblem, flows: Flows) -> tuple[sparse.csr_array, Ints, int]:
-    """How flows can change, and in which market: so many detours, and then more trips."""
+def _moves(
+    problem: NetworkProblem, flows: Flows
+) -> tuple[sparse.csr_array, Ints, int, sparse.csr_array]:
+    """How flows can change, and in which market: so many detours, and then more trips.
+
+    Last comes the curvature of the logit classes' entropy, along these moves.
+    """
     paths, demand = flows.paths, problem.demand
     assert paths is not None
     owner = paths.market
     used = (paths.share > USED_SHARE) & (flows.trips > USED_SHARE * demand.potential)[owner]
     choosing = demand.elastic | (np.bincount(owner[used], minlength=len(demand)) > 1)
     kept = np.flatnonzero(used & choosing[owner])
-    market = owner[kept]
+    if problem.has_logit_routes:
+        kept = kept[np.lexsort((-paths.share[kept], owner[kept]))]
+    market, logit = owner[kept], problem.chooses_by_logit[owner[kept]]
     incidence = paths.select(kept, market, len(demand)).incidence(problem)
     is_main = np.diff(market, prepend=-1) > 0
     others, growing = np.flatnonzero(~is_main), np.flatnonzero(is_main & demand.elastic[market])
@@ -138,6 +153,17 @@ def _moves(problem: NetworkProblem, flows: Flows) -> tuple[sparse.csr_array, Int
     mark = incidence @ np.random.default_rng(0).integers(2**44, size=incidence.shape[1]).astype(
         float
     )
-    others = others[np.unique(np.abs(mark[others] - mark[main[others]]), return_index=True)[1]]
-    moves = sparse.vstack([incidence[others] - incidence[main[others]], incidence[growing]], "csr")
-    return moves, market[np.append(others, growing)], len(others)
+    mark = np.where(logit[others], -1.0 - others, np.abs(mark[others] - mark[main[others]]))
+    others = others[np.unique(mark, return_index=True)[1]]
+    each = sparse.eye_array(len(kept), format="csr")
+    by_path = sparse.vstack([each[others] - each[main[others]], each[growing]], "csr")
+    bends = sparse.csr_array((by_path.shape[0],) * 2)
+    if logit.any():
+        scale = np.array(
+            [routes.scale if (routes := each.route_choice) else np.inf for each in problem.classes]
+        )
+        weight = (problem.market_pce / scale[demand.vehicle_class])[market] / flows.trips[market]
+        # The main path alone takes more trips, which changes the shares as much as a detour.
+        own = by_path @ sparse.diags_array(weight / paths.share[kept]) @ by_path.T
+        bends = own - sparse.diags_array(np.append(np.zeros(len(others)), weight[growing]))
+    return by_path @ incidence, market[np.append(others, growing)], len(others), bends

@@ -14,6 +14,7 @@ from pigou.models.network.keys import Keys
 from pigou.routing.choice import RouteChoice
 from pigou.routing.logit.costs import logit_layers
 from pigou.routing.logit.listing import Lister
+from pigou.routing.logit.sets import joined_by_market
 from pigou.solvers.network.explicit_workspace import FlowByPath
 from pigou.solvers.network.path_workspace import PathWorkspace
 
@@ -37,19 +38,24 @@ class LogitWorkspace(FlowByPath, PathWorkspace):
         return self.model
 
     def read_parameters(self) -> NetworkProblem:
-        problem, paths = super().read_parameters(), self.flows and self.flows.paths
-        if self.routes:
-            paths = self.all_paths()
-        if paths and not (problem.held_paths and problem.held_paths.closed):
-            self.problem = replace(problem, held_paths=HeldPaths(*paths[:3]))
+        super().read_parameters()
+        if paths := self.all_paths() if self.routes else self.flows and self.flows.paths:
+            self.hold(HeldPaths(*paths[:3]))
         return self.problem
+
+    def hold(self, held: HeldPaths) -> None:
+        """Have the next solve take in these paths too."""
+        paths, former = PathSet.holding(held), self.problem.held_paths
+        if former:
+            paths = joined_by_market(PathSet.holding(former), paths)
+        self.problem = replace(self.problem, held_paths=HeldPaths(*paths[:3]))
 
     def write_paths(self, flows: Flows) -> None:
         assert flows.paths is not None
         logit, paths = self.problem.chooses_by_logit, flows.paths
         self.routes = self.busiest_first(flows)
         for market in np.flatnonzero(logit).tolist():
-            self.routes[market] = list(map(paths.route, range(*paths.first_path[market:][:2])))
+            self.routes[market] = paths.routes(market)
         explicit.add_paths(self.model, self.problem, self.keys, self.routes)
 
     def extend(self, markets: Iterable[int]) -> None:
@@ -63,8 +69,6 @@ class LogitWorkspace(FlowByPath, PathWorkspace):
 
     def add_logit_paths(self, choice: RouteChoice, tolerance: float) -> int:
         problem, known, added = self.problem, self.all_paths(), 0
-        if problem.held_paths and problem.held_paths.closed:
-            return 0
         for layer, markets, _ in logit_layers(problem):
             lister = Lister(problem, layer, choice.link_cost, tolerance)
             added += self._hold_all(lister.extended(markets, known.part(markets)), markets.start)

@@ -57,9 +57,7 @@ class LogitBlocks:
     def begin(self, equilibrium: Callable[[NetworkProblem, Run], Flows]) -> Flows:
         """Make the first sets. Returns the flows to start from, whose shares they are given."""
         problem, start, held = self.problem, self.run.start, self.problem.held_paths
-        known = PathSet.empty(len(problem.demand))
-        if held:
-            known = PathSet(*held[:3], np.zeros(len(held.first_link) - 1))
+        known = PathSet.holding(held) if held else PathSet.empty(len(problem.demand))
         is_held = np.diff(known.first_path)[problem.chooses_by_logit].all()
         costs = []
         if not (is_held and start and start.paths):
