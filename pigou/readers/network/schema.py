@@ -262,7 +262,7 @@ SCHEME_KEYS = {
     "target": (*DESIGN_KEYS, *TARGET_KEYS, *FACILITY_KEYS),
     "credits": ("tolls", "per_km", "cordon", "credits", "allocation", *FACILITY_KEYS),
     **dict.fromkeys(FIRST_BEST, (*DESIGN_KEYS, "optimality_gap")),
-    "second_best": (*DESIGN_KEYS, *SEARCH_KEYS, "optimality_gap"),
+    "second_best": (*DESIGN_KEYS, *SEARCH_KEYS, *FACILITY_KEYS, "optimality_gap"),
 }
 
 

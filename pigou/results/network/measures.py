@@ -4,10 +4,23 @@ from functools import cached_property
 
 import numpy as np
 
-from pigou.data.arrays import Floats, ratio, sums
+from pigou.data.arrays import Floats, Mask, ratio, sums
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
+from pigou.data.network.roads import Network
 from pigou.routing.choice import RouteChoice
+
+
+def tolled_links(network: Network, toll: Floats) -> Mask:
+    """The real links that have a toll, or are in a facility that has any."""
+    tolled = toll > 0
+    if network.virtual_links:
+        facilities = network.virtual_links.facilities
+        for number in range(len(facilities.names)):
+            pays = tolled[..., facilities.link[facilities.facility == number]]
+            own = np.flatnonzero(facilities.member == number)
+            tolled[..., own] |= pays.any(axis=-1, keepdims=True)
+    return tolled & ~network.virtual
 
 
 class Measures:
@@ -65,15 +78,7 @@ class Measures:
 
     @cached_property
     def tolled_length(self) -> Floats:
-        """The length of each link that has a toll, or is in a facility that has any."""
-        network, tolled = self.problem.network, self.toll > 0
-        if network.virtual_links:
-            facilities = network.virtual_links.facilities
-            for number in range(len(facilities.names)):
-                pays = tolled[..., facilities.link[facilities.facility == number]]
-                own = np.flatnonzero(facilities.member == number)
-                tolled[..., own] |= pays.any(axis=-1, keepdims=True)
-        return tolled * network.length
+        return tolled_links(self.problem.network, self.toll) * self.problem.network.length
 
     @cached_property
     def speed(self) -> Floats:

@@ -13,7 +13,7 @@ from pigou.data.arrays import Floats
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design
-from pigou.results.network.measures import Measures
+from pigou.results.network.measures import Measures, tolled_links
 from pigou.results.network.result import Answer
 from pigou.results.optimality import optimality
 from pigou.solvers.design.back_end import check_clock, out_of_time
@@ -179,10 +179,17 @@ class References:
         flows = answer.flows
         known = 1.0 if flows else np.nan
         table = pd.DataFrame({"name": charges.names, "period": charges.periods})
-        revenue = amounts * (charges.levy @ flows.class_flow.ravel() if flows else known)
+        revenue = charges.revenues(amounts, flows.class_flow) if flows else known
+        toll = charged.scheme_toll
+        if charges.limits:
+            levied = (charges.levy.sum(axis=0) > 0).reshape(toll.shape)
+            minimum = np.multiply.outer(charges.multiple, charges.limits.minimum)
+            toll = toll + levied * minimum.reshape(toll.shape)
         figures = {
-            "tolled_links": int(charged.scheme_toll.any(axis=(0, 1)).sum()) if flows else None,
-            "max_toll": known * float(charged.scheme_toll.max()),
+            "tolled_links": int(tolled_links(charged.network, toll).any(axis=(0, 1)).sum())
+            if flows
+            else None,
+            "max_toll": known * float(toll.max()),
             **figures,
         }
         tables = {"charges": table.assign(charge=known * amounts, revenue=revenue)}

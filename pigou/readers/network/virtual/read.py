@@ -105,9 +105,21 @@ class VirtualReader:
         toll[..., self.first_area : self.first_pair] = [each.charge or 0.0 for each in self.areas]
         for link, pair in enumerate(pairs, start=self.first_pair):
             toll[..., link] = self.facilities.tolls(pair)
+        if self.reading.settings.pricing.scheme == "second_best":
+            self._leave_to_design(toll, pairs)
         closed = np.isinf(toll)
         closed[..., len(self.network.link_ids) : self.first_area] = self.turn_links.closed
         return np.nan_to_num(toll, posinf=0) * payers(self.reading)[..., None], closed
+
+    def _leave_to_design(self, toll: Floats, pairs: list[RampPair]) -> None:
+        """The design sets the areas' charges and the rates. Only a facility's minimum stands."""
+        settings = self.reading.settings
+        by_car = settings.pricing.toll_unit == "pce"
+        multiple = np.array([[each.pce if by_car else 1.0] for each in settings.classes])
+        toll[..., self.first_area : self.first_pair] = 0
+        for link, pair in enumerate(pairs, start=self.first_pair):
+            if (section := self.facilities.sections[pair.facility]).tolls is None:
+                toll[..., link] = multiple * section.minimum
 
     def _expand_or_refuse(self) -> tuple[Graph, list[RampPair]] | None:
         try:

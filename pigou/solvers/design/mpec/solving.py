@@ -108,7 +108,7 @@ def _starts(
     """The search's best; then low charges, the marginal tolls and seeded points."""
     own = present_values([*work.decisions(edits), *edits.added_variables])
     count = space.charges.starts or USUAL_STARTS
-    low = space.lower + 1e-3 * np.minimum(space.upper - space.lower, space.trip_cost)
+    low = space.lower + 1e-3 * np.minimum(space.upper - space.lower, space.sizes)
     guesses = [low, space.marginal, *space.spread(count)][:count]
     if not (found and work.booths):
         guesses = [*([found.best.amounts] if found else []), *guesses]

@@ -78,6 +78,23 @@ class SecondBestWorkspace(ConditionsWorkspace):
             assign(variable, value)
         self.load_equilibrium(charged, flows)
 
+    def load_flows(self, flows: Flows) -> None:
+        """With the top-ups and rebates that the charges' present values call for."""
+        super().load_flows(flows)
+        assert self.problem.charges is not None
+        if limits := self.problem.charges.limits:
+            own, added = (
+                self.baseline.components,
+                values(self.charges) @ self.problem.charges.booths,
+            )
+            for name, amounts in (
+                ("top_up", limits.minimum - added),
+                ("rebate", added - limits.maximum),
+            ):
+                by_link = dict(zip(self.keys.links.values(), amounts.tolist(), strict=True))
+                for pair, variable in own[name].items():
+                    assign(variable, max(by_link[pair], 0))
+
     def scheme_charged(self, problem: NetworkProblem) -> NetworkProblem:
         return problem.charging(values(self.charges))
 

@@ -64,7 +64,7 @@ def polish(land: Landscape, point: Point, free: Mask, precision: float) -> Point
 
 def _one_charge(land: Landscape, lowest: Point, free: Mask) -> None:
     space, allowed = land.space, solves_allowed(land)
-    first = np.maximum(space.marginal, space.lower + FIRST_STEP * space.trip_cost)
+    first = np.maximum(space.marginal, space.lower + FIRST_STEP * space.sizes)
     line = [lowest]
     for amounts in np.minimum(np.multiply.outer(2.0 ** np.arange(20), first), space.upper):
         line.append(land.at(amounts, line[-1]))
@@ -104,7 +104,7 @@ def _holding_optimum(land: Landscape, lowest: Point, free: Mask) -> Floats:
     """
     space, point = land.space, lowest
     wanted = space.charges.levy @ space.references.optimum.class_flow.ravel()
-    step, before = np.maximum(space.marginal, 0.01 * space.trip_cost) / 4, np.zeros(len(free))
+    step, before = np.maximum(space.marginal, 0.01 * space.sizes) / 4, np.zeros(len(free))
     for _ in range(16):
         sign = free * np.sign(np.round((point.passages - wanted) / (wanted.max() or 1), 6))
         step, before = step * np.select([sign * before > 0, sign * before < 0], [1.3, 0.5], 1), sign
@@ -166,7 +166,8 @@ def trimmed(land: Landscape, point: Point) -> Point:
         raised = raised[point.amounts[raised] < DUST * space.trip_cost]
     for charge in raised:
         low = tried = space.lower[charge]
-        for _ in range(1 if point.passages[charge] else HALVINGS):
+        paid = (space.charges.slopes(point.amounts) @ point.flows.class_flow.ravel())[charge]
+        for _ in range(1 if paid else HALVINGS):
             amounts = point.amounts.copy()
             amounts[charge] = tried
             lowered = land.at(amounts, point)

@@ -101,7 +101,7 @@ class Landscape:
             aim, slopes = sensitivity.aim_and_gradient(self.problem, point.amounts, point.flows)
             return aim - self.zero, wanted * slopes
         space, slopes = self.space, np.zeros(len(wanted))
-        step = STEP * space.trip_cost * (1 + 1e8 * self.gap)
+        step = STEP * space.sizes * (1 + 1e8 * self.gap)
         ahead = point.amounts + np.where(point.amounts + step < space.upper, step, -step)
         changes = np.clip(ahead, space.lower, space.upper) - point.amounts
         for charge in np.flatnonzero(wanted & (point.passages > 0) & (changes != 0)):

@@ -32,9 +32,9 @@ class _Trail:
     ) -> None:
         self.land, self.free, self.precision, self.patience = land, free, precision, patience
         self.start = self.best = self.last = start
-        self.size, space = FIRST_STEP * land.space.trip_cost, land.space
+        self.size, space = FIRST_STEP * land.space.sizes[free], land.space
         ends = np.column_stack([space.lower, space.upper]) - start.amounts[:, None]
-        self.room = ends[free] / self.size
+        self.room = ends[free] / self.size[:, None]
         self.heights: list[float] = []
 
     def to(self, steps: Floats) -> Point:
@@ -44,7 +44,7 @@ class _Trail:
             amounts[free] + self.size * steps, space.lower[free], space.upper[free]
         )
         # Rounding must not leave a trace of a charge that has gone.
-        gone = free & (amounts < space.lower + 1e-12 * self.size)
+        gone = free & (amounts < space.lower + 1e-12 * FIRST_STEP * space.sizes)
         amounts[gone] = space.lower[gone]
         near = min(self.best, self.last, key=lambda each: np.abs(each.amounts - amounts).sum())
         self.last = self.land.at(amounts, near)
@@ -78,7 +78,7 @@ def climb(
     trail, space = _Trail(land, start, free, precision, patience), land.space
     origin, slopes = first = land.slopes(start, free)
     blocked = np.where(slopes > 0, start.amounts >= space.upper, start.amounts <= space.lower)
-    unit = trail.size * float(np.linalg.norm(slopes * ~blocked))
+    unit = float(np.linalg.norm(trail.size * (slopes * ~blocked)[free]))
     if unit <= land.noise / 100:
         return start
 
@@ -141,7 +141,9 @@ def scan(land: Landscape, known: list[Point], direction: Floats, most: int) -> l
     visit(first)
     visit(last)
     for _ in range(most - 2):
-        if (split := _most_promising(land, along, np.abs(direction).max())) is None:
+        if (
+            split := _most_promising(land, along, np.abs(direction / land.space.sizes).max())
+        ) is None:
             break
         visit(split)
     return [point for _, point in sorted(along.items())]
@@ -160,7 +162,7 @@ def _most_promising(land: Landscape, along: dict[float, Point], pace: float) -> 
         return None
     near, far = sorted(max(hopes, key=hopes.__getitem__), key=abs)
     # Most happens near the start, so a long stretch is cut nearer to that end.
-    least = max(abs(near), FIRST_STEP * land.space.trip_cost / pace)
+    least = max(abs(near), FIRST_STEP / pace)
     if near * far >= 0 and abs(far) > 4 * least:
         return float(np.sign(far) * np.sqrt(least * abs(far)))
     return (near + far) / 2

@@ -27,16 +27,16 @@ def aim_and_gradient(
     """Welfare or revenue at the equilibrium under these charges, and its slope with each."""
     charges, charged = problem.charges, problem.charging(amounts)
     assert charges is not None
-    measures = Measures(charged, flows)
+    measures, levy = Measures(charged, flows), charges.slopes(amounts)
     if charges.objective == "revenue":
         aim, by_flow, by_trip = measures.revenue.sum(), charged.fixed_toll, 0 * flows.trips
-        direct = charges.levy @ flows.class_flow.ravel()
+        direct = levy @ flows.class_flow.ravel()
     else:
         aim, by_flow, by_trip = _welfare(measures, charges.emission_prices)
         direct = np.zeros(len(charges))
     by_cost = _through_equilibrium(charged, flows, by_flow, by_trip)
     by_toll = problem.time_per_money[:, None, None] * by_cost
-    return float(aim), direct + charges.levy @ by_toll.ravel()
+    return float(aim), direct + levy @ by_toll.ravel()
 
 
 def _welfare(measures: Measures, prices: dict[str, float]) -> tuple[float, Floats, Floats]:

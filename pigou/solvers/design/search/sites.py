@@ -42,7 +42,7 @@ class _Search:
         self.shrunk: set[bytes] = set()
         self.wanted = self.space.charges.levy @ self.space.references.optimum.class_flow.ravel()
         self.trial = np.clip(
-            np.maximum(self.space.marginal / 2, FIRST_STEP * self.space.trip_cost),
+            np.maximum(self.space.marginal / 2, FIRST_STEP * self.space.sizes),
             self.space.lower,
             self.space.upper,
         )

@@ -44,7 +44,11 @@ class SearchSpace:
         highest = 1 / problem.distributions.support[0] if problem.distributions else 0.0
         self.reach = REACH * float(np.maximum(social, highest * cost).max())
         self.lower, upper = self.charges.lower, self.charges.upper
-        self.upper = np.where(np.isinf(upper), self.lower + self.reach, upper)
+        self.upper = np.where(
+            np.isinf(upper), self.lower + self.reach / self.charges.kilometres, upper
+        )
+        # The amount of each charge at which a passage pays what a trip costs.
+        self.sizes = np.broadcast_to(self.trip_cost / self.charges.kilometres, len(upper))
 
     @cached_property
     def marginal(self) -> Floats:
@@ -64,10 +68,11 @@ class SearchSpace:
 
     def spread(self, count: int) -> Floats:
         """Seeded points, densest at low charges, up to about the cost of a mean trip."""
-        room = np.minimum(self.upper - self.lower, self.trip_cost)
+        room = np.minimum(self.upper - self.lower, self.sizes)
         return self.lower + room * qmc.Halton(len(room), seed=0).random(count) ** 2
 
     def _nearest(self, tolls: Floats, flows: Flows) -> Floats:
         levy, vehicles = self.charges.levy, flows.class_flow.ravel() + 1e-9
         amounts = ratio(levy @ (vehicles * tolls.ravel()), levy**2 @ vehicles, 0)
-        return np.clip(amounts, self.lower, self.upper)
+        # Below its onset a rate moves nobody, so no climb could start there.
+        return np.clip(np.maximum(amounts, 2 * self.charges.onset), self.lower, self.upper)
