@@ -24,7 +24,7 @@ class StatusLine:
     def console(self) -> Any:
         from rich.console import Console  # short work never needs it
 
-        return Console(stderr=True, highlight=False, markup=False)
+        return Console(stderr=True, highlight=False, markup=False, force_jupyter=False)
 
     def show(self, state: str, seconds: float) -> None:
         if seconds < QUIET_SECONDS:

@@ -159,7 +159,7 @@ def test_each_direction_lies_on_its_right_and_a_shape_is_followed(show):
         f"Link {each}" for each in ("east", "west", HOSTILE)
     ]
     assert "Flow\n800 car equivalents" in west
-    assert "Toll\n1.00 $" in east
+    assert "Toll\n$1.00" in east
     assert east.endswith(f"{HOSTILE}\n{HOSTILE}")
     Select(page.find_element("css selector", "select")).select_by_index(1)
     assert "Flow\n400 car equivalents" in tooltip_at(page, 9, round(rise / 2 - 5))

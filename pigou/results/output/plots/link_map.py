@@ -24,10 +24,16 @@ def link_map(
     result: Any, period: str | None = None, base: Any = None, layer: str | None = None
 ) -> Plot:
     """Flow, congestion and toll, or their change from a base. Each direction keeps to its right."""
-    if layer not in (None, *LAYERS):
-        raise InputError(f"there is no layer '{layer}'{suggestion(layer, LAYERS)}")
     links = roads_in(result, period)
+    known = [*LAYERS, *["flow_change"] * ("flow_change" in links)]
+    if layer not in (None, *known):
+        raise InputError(f"there is no layer '{layer}'{suggestion(layer, known)}")
     before = None if base is None else roads_in(base, period).reindex(links.index)
+    if layer == "flow_change":
+        layer, before = (
+            "flow",
+            links.assign(flow=links["baseline_flow"]) if base is None else before,
+        )
     tolled = links["toll"].any() or (before is not None and before["toll"].any())
     shown = [layer] if layer else [name for name in LAYERS if name != "toll" or tolled]
     size = {1: 8.0, 2: 5.5, 3: 4.4}[len(shown)]

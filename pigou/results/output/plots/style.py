@@ -79,6 +79,7 @@ def heading(result: Any, label: str, measure: str) -> str:
 
 def gap_axis(axes: Any, x_label: str) -> None:
     axes.set(xlabel=x_label, ylabel="Relative gap", yscale="log")
+    axes.autoscale()
     low, high = axes.get_ylim()
     axes.set_ylim(low / 2, max(high, 20 * low))
     axes.yaxis.set_major_formatter("{x:.0e}")

@@ -130,11 +130,13 @@ def _numbers(term: Term, cells: pd.Series) -> dict[str, Any]:
     """As whole numbers of the last digit that is shown."""
     if term.measure == "share":
         term = term._replace(measure="count", unit="%", scale=100)
-    places = term.places([cells[cells != 0].abs().median()])
+    sizes = cells[cells != 0].abs()
+    places = term.places([sizes.max() if term.measure.startswith("flow") else sizes.median()])
     values = np.round(cells.to_numpy(float) * term.scale * 10**places)
     return {
         "label": term.label,
-        "unit": term.unit,
+        "symbol": term.unit * term.has_symbol,
+        "unit": "" if term.has_symbol else term.unit,
         "places": places,
         "signed": term.signed,
         "values": [int(each) if np.isfinite(each) else None for each in values.tolist()],

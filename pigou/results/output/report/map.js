@@ -36,7 +36,8 @@ function textOf(column, at) {
     maximumFractionDigits: column.places,
     signDisplay: column.signed ? "exceptZero" : "auto",
   });
-  return digits.replace("-", "\u2212") + (column.unit === "%" ? "%" : ` ${column.unit}`);
+  const unit = column.unit === "%" ? "%" : ` ${column.unit}`;
+  return digits.replace("-", "\u2212").replace(/\d/, (first) => column.symbol + first) + unit;
 }
 
 function classOf(layer, value) {

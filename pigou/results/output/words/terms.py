@@ -61,7 +61,7 @@ class Term(NamedTuple):
         if self.measure.startswith("money"):
             in_cents = size >= 0.1 or np.allclose(sizes, sizes.round(2), rtol=0, atol=DUST)
             return 2 * int(size < 100) if in_cents else decimals(size, 2)
-        whole = self.measure.split(" ")[0] in ("count", "flow") and size >= 20
+        whole = self.measure.split(" ")[0] in ("count", "flow") and sizes.max() >= 50
         return 0 if whole or (sizes == sizes.round()).all() else decimals(size)
 
     def text(self, value: Any, places: int | None = None) -> str:
