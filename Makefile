@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # pip compiles nothing, so let Python keep what it compiles on first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks
 
 demo: .venv/installed
 	$(BIN)/python examples/price_city.py
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+notebooks: .venv/installed-dev
+	$(BIN)/python notebooks/store.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
