@@ -62,7 +62,9 @@ def cases() -> Iterator[tuple[str, object, dict]]:
     yield "the same with one common charge", five, speeds | {"common_charge": True}
     yield "the same with a distributed value of time", scenario(links, True), speeds
     plain = pigou.solve(five, "paths", progress=False)
-    cost = links[["link_id"]].assign(toll=links["length"] * (plain.links["flow"] > links["capacity"]))
+    cost = links[["link_id"]].assign(
+        toll=links["length"] * (plain.links["flow"] > links["capacity"])
+    )
     charged = plain.class_links.merge(cost, on="link_id", suffixes=("_paid", ""))
     paid = charged["class"].map({name: each[2] for name, each in CLASSES.items()})
     issued = 0.85 * (charged["vehicles"] * charged["toll"] * paid).sum()
@@ -86,4 +88,10 @@ def rows() -> Iterator[list[str]]:
         also = [f"{key} {summary[key]:.3g}" for key in figures if key in summary]
         also += [summary["status"]] * (summary["status"] != "converged")
         times = f"{before:.2f}", f"{seconds:.2f}", f"{seconds / before:.1f}"
-        yield [name, *times, str(summary["iterations"]), str(untolled["iterations"]), ", ".join(also)]
+        yield [
+            name,
+            *times,
+            str(summary["iterations"]),
+            str(untolled["iterations"]),
+            ", ".join(also),
+        ]

@@ -61,11 +61,15 @@ class SideConstraints:
     unit: float = 1.0  # the objective that a unit of time is worth; negative if it is maximised
 
     @classmethod
-    def at_most(cls, problem: NetworkProblem, class_flow: Floats) -> "SideConstraints":
-        """A cap on every class flow."""
-        count, none = class_flow.size, np.empty(0)
-        rows = sparse.eye_array(count + 1, count + class_flow[0].size, k=-1, format="csr")
-        bounds = np.full(count + 1, -np.inf), np.append(np.inf, class_flow)
+    def at_most(
+        cls, problem: NetworkProblem, most: Floats, loads: sparse.csr_array | None = None
+    ) -> "SideConstraints":
+        """Caps on these sums of the class flows; by default on every class flow."""
+        count, none = most.size, np.empty(0)
+        loads = sparse.eye_array(count) if loads is None else loads
+        unused = sparse.csr_array((1, int(np.prod(problem.shape[1:]))))
+        rows = sparse.csr_array(sparse.bmat([[None, unused], [loads, None]]))
+        bounds = np.full(count + 1, -np.inf), np.append(np.inf, most)
         return cls(problem, Functions.of_matrix(rows), *bounds, none, none, none.astype(int))
 
     @property

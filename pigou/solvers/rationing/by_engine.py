@@ -12,8 +12,8 @@ from pigou.results.network.gap import Gaps
 from pigou.results.network.result import Answer
 from pigou.solvers.paths.gradient_projection import gradient_projection
 from pigou.solvers.paths.rows import COLUMN, ROW, SHARED, Rows, reprice
-from pigou.solvers.rationing.prices import HOPELESS, SUSPICIOUS, Prices
-from pigou.solvers.rationing.proofs import overloaded
+from pigou.solvers.rationing.prices import HOPELESS, Prices
+from pigou.solvers.rationing.proofs import Overload
 from pigou.solvers.run import Run
 
 STIFFNESS, SOFTEST, STIFFEST = 1.0, 0.1, 1e7
@@ -24,7 +24,7 @@ EXEMPT = 1e40
 
 
 def solve_by_engine(prices: Prices, run: Run) -> Answer:
-    held = HeldLimits(prices)
+    held = HeldLimits(prices, run)
     flows = gradient_projection(held.problem, run, cast(Any, held))
     return held.refutation or Answer(held.problem, flows)
 
@@ -36,7 +36,7 @@ class HeldLimits:
     those. That is exact for single values of time. Otherwise the `Prices` learn its error.
     """
 
-    def __init__(self, prices: Prices) -> None:
+    def __init__(self, prices: Prices, run: Run) -> None:
         self.tolls, self.clearing, rationing = prices, prices.clearing, prices.rationing
         self.problem = problem = prices.problem.rationed(prices.amounts)
         self.learns = problem.distributions is not None or len(prices.lead) < len(rationing.held_by)
@@ -53,7 +53,7 @@ class HeldLimits:
         self.touched = np.empty(len(self.rows), np.int32)
         self.stiffness = np.full(len(self.rows), STIFFNESS)
         self.last_miss, self.unrest = np.zeros(len(self.rows)), np.zeros(len(prices.amounts))
-        self.suspicious, self.searches, self.rounds = SUSPICIOUS, 0, 0
+        self.overload, self.searches, self.rounds = Overload(prices, run), 0, 0
         self.refutation: Answer | None = None
 
     @property
@@ -80,40 +80,25 @@ class HeldLimits:
     def prices(self, class_flow: Floats, trips: Floats) -> ShadowPrices:
         """Before each search: make tolls of the rows' prices, which then start again from none."""
         tolls, clearing, rows = self.tolls, self.clearing, self.rows
-        before = tolls.amounts
+        self.size, before = clearing.sizes(class_flow), tolls.amounts
+        self.excess = np.maximum(clearing.excess(class_flow), -1e9) - tolls.margin
         if self.searches:
-            tolls.step(rows["price"][tolls.lead], self.learns)
+            tolls.step(rows["price"], self.excess, self.learns)
         self.searches += 1
         self.unrest = np.maximum(np.abs(tolls.amounts - before), CALM * self.unrest)
         self.problem = tolls.problem.rationed(tolls.amounts)
 
-        tolls.large, self.size = (
-            clearing.large_charge(class_flow, trips),
-            clearing.sizes(class_flow),
-        )
-        self.excess = np.maximum(clearing.excess(class_flow), -1e9) - tolls.margin
-        tolls.follow(tolls.most_pressed(self.excess))
-        rows["level"], rows["multiplier"], rows["least"], rows["most"] = (
-            self.excess * self.size,
-            0,
-            0,
-            0,
-        )
+        tolls.large = clearing.large_charge(class_flow, trips)
+        rows["level"], rows["multiplier"] = self.excess * self.size, 0
         if self.searches > WAIT:
-            down, up = tolls.reach
-            rows["least"][tolls.lead], rows["most"][tolls.lead] = (
-                -down * tolls.gearing,
-                up * tolls.gearing,
-            )
+            rows["least"], rows["most"] = tolls.reach
         self._set_weights()
         gap = clearing.gap(tolls.amounts, class_flow, trips, tolls.margin)
         return ShadowPrices(np.zeros(self.problem.shape), np.zeros(len(trips)), 0.0, gap)
 
     def widen(self, flows: Callable[[], Flows], gaps: Gaps) -> bool:
         """Returns False if the limits cannot be held."""
-        if (suspects := self.tolls.beyond(self.suspicious)).any():
-            self.suspicious *= 10
-            self.refutation = overloaded(self.tolls, suspects, self.excess, flows().class_flow)
+        self.refutation = self.overload.refutation(flows)
         return self.refutation is None and not self.tolls.beyond(HOPELESS).any()
 
     def update(self, trips: Floats, excess: float, target: float) -> None:

@@ -15,7 +15,7 @@ from pigou.solvers.edits.priced import PricedEdits
 from pigou.solvers.network import by_model, equilibrium
 from pigou.solvers.network.explicit_workspace import ExplicitWorkspace
 from pigou.solvers.rationing.prices import HOPELESS, SUSPICIOUS, Prices
-from pigou.solvers.rationing.proofs import overloaded
+from pigou.solvers.rationing.proofs import Overload
 from pigou.solvers.rationing.workspace import ModelLimits
 from pigou.solvers.run import Run, Solver
 
@@ -50,11 +50,12 @@ def _engine_suffices(limits: ModelLimits) -> bool:
 
 
 def _rounds(limits: ModelLimits, solver: Solver, edited: bool, prices: Prices, run: Run) -> Answer:
-    work, clearing, gap, suspicious = limits.work, prices.clearing, 1.0, SUSPICIOUS
+    work, clearing, gap, overload = limits.work, prices.clearing, 1.0, Overload(prices, run)
     flows, start = run.start or limits.present_flows(), run.start
     while True:
+        rising = bool(prices.beyond(SUSPICIOUS).any())
         # With edits, only the model's own solvers can prove that the limits cannot be held.
-        limits.write(prices, flows, hard=edited and bool(prices.beyond(SUSPICIOUS).any()))
+        limits.write(prices, flows, hard=edited and rising)
         aim = max(AHEAD * min(gap, 1e-3), WITHIN * run.gap)
         inner = run.inner(run.solver, aim, options=run.options, start=start)
         with limits.as_edits():
@@ -73,27 +74,12 @@ def _rounds(limits: ModelLimits, solver: Solver, edited: bool, prices: Prices, r
         hopeless = prices.beyond(HOPELESS).any()
         if gap <= run.gap or solved.unproven or run.limit_reached or hopeless:
             return answer
-        excess = clearing.excess(flows.class_flow)
-        if (suspects := prices.beyond(suspicious)).any():
-            suspicious *= 10
-            if refutation := overloaded(prices, suspects, excess, flows.class_flow):
-                return refutation
-        elif run.stalled(PATIENCE) and not prices.beyond(SUSPICIOUS).any():
+        if refutation := overload.refutation(partial(replace, flows)):
+            return refutation
+        if run.stalled(PATIENCE * (4 if rising else 1)):
             return answer
-        _step(prices, surcharges / limits.worth[prices.rationing.held_by], excess)
-
-
-def _step(prices: Prices, surcharges: Floats, excess: Floats) -> None:
-    """`surcharges` are by limit, in charges."""
-    binds = excess > prices.margin - 1e-6
-    binds[prices.lead] = True
-    # At a cap no limit has a surcharge, and the one that is overrun most should lead.
-    pressure = surcharges / prices.large + np.maximum(excess - prices.margin - 1e-6, 0)
-    pressure[prices.lead] += 1e-9
-    had_rebate = prices.amounts > prices.lower
-    # A new lead's dual was measured against another limit's rebate, and says nothing yet.
-    unknown = prices.follow(prices.most_pressed(np.where(binds, pressure, -np.inf))) & had_rebate
-    prices.step(np.where(unknown, 0, prices.gearing * surcharges[prices.lead]))
+        excess = clearing.excess(flows.class_flow)
+        prices.step(surcharges / clearing.usual_time_per_charge, excess - prices.margin)
 
 
 def _at_the_tolls_alone(

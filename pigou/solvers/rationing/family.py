@@ -15,7 +15,7 @@ from pigou.solvers.network import equilibrium
 from pigou.solvers.network.start import warm_start
 from pigou.solvers.rationing.least import are_pinned, lower_to_least
 from pigou.solvers.rationing.prices import HOPELESS, Prices
-from pigou.solvers.rationing.proofs import refuted_at_once
+from pigou.solvers.rationing.proofs import CAP_IT, refuted_at_once
 from pigou.solvers.run import Run, Solver
 
 Method = Callable[[Prices, Run], Answer]
@@ -90,8 +90,9 @@ def find_prices(prices: Prices, method: Method, run: Run) -> Rationed:
 def _shortfall(prices: Prices) -> str | None:
     for charge in np.flatnonzero(prices.beyond(HOPELESS))[:1]:
         limit = prices.rationing.describe(prices.problem, prices.lead[charge])
+        exempt = "; those who pay nothing may fill it alone" * (not prices.rationing.paid.all())
         return (
-            f"a charge of {prices.amounts[charge]:,.3g} does not hold the limit on {limit}, though "
-            "it is not proven that none does; those who pay nothing may fill it by themselves"
-        )
+            f"a charge of {prices.amounts[charge]:,.0f} does not hold the limit on {limit}, "
+            f"though it is not proven that none does{exempt}"
+        ) + CAP_IT * (not isinstance(prices.rationing, Credits))
     return None

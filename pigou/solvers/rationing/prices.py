@@ -13,10 +13,13 @@ from pigou.results.rationing.clearing import Clearing
 # In one step a charge grows by no more than this many times itself, or one large charge.
 GROWTH = 3.0
 # Beyond so many large charges, ask whether the limits can be held at all; at the second, give up.
-SUSPICIOUS, HOPELESS = 10.0, 1e5
+SUSPICIOUS, HOPELESS = 10.0, 1e4
 # What the other charges' steps do to a limit, as a share of the variance of its own charge's.
 CROSS_TALK = 0.02
-MOST_GEARING = 1e4
+MOST_CHANGE, MOST_GEARING = 2.5, 1e6
+ALL = 1 - 1e-7
+# A load within this share of its limit is at it.
+BINDS = 1e-6
 
 
 class Prices:
@@ -34,49 +37,64 @@ class Prices:
         self.gearing = np.sqrt(np.bincount(rationing.held_by))
         self.margin = 0.0  # the share by which the limits are eased
         self.large = 1.0
-        self.lead = self.most_pressed(np.zeros(len(rationing.held_by)))
+        self.lead = self._greatest(np.zeros(len(rationing.held_by)))
         self.forget()
 
     def forget(self) -> None:
         self._last_step = np.zeros(len(self.amounts))
 
-    def most_pressed(self, pressure: Floats) -> Ints:
-        """For each charge, the limit with the greatest value."""
-        held_by = self.rationing.held_by
-        order = np.lexsort((-pressure, held_by))
-        return order[np.diff(held_by[order], prepend=-1) > 0]
-
-    def follow(self, lead: Ints) -> Mask:
-        """Let the charges answer to these limits. Returns which of them that is a change for."""
-        changed, self.lead = lead != self.lead, lead
-        self._last_step[changed] = 0
-        return changed
-
     @property
     def reach(self) -> tuple[Floats, Floats]:
-        """How far each charge may fall and rise in the next step."""
-        most = np.maximum(GROWTH * self.amounts, self.large)
-        return self.amounts - self.lower, np.minimum(self.ceiling - self.amounts, most)
+        """The least and the greatest multiplier of each limit. Only a lead's may be negative."""
+        down, up = self.gearing * self._room()
+        least = np.zeros(len(self.rationing.held_by))
+        least[self.lead] = -down
+        return least, up[self.rationing.held_by]
 
-    def step(self, multipliers: Floats, learn: bool = True) -> None:
-        """Given each charge's multiplier on its lead, at the present amounts."""
-        down, up = self.reach
-        step = multipliers / self.gearing
-        at_bound = np.select([step <= -down * (1 - 1e-9), step >= up * (1 - 1e-9)], [-1, 1], 0)
-        if learn:
-            self._learn(step)
-            at_bound *= np.abs(multipliers / self.gearing) >= np.abs(step)
-        step = np.clip(multipliers / self.gearing, -down, up)
-        amounts = np.where(at_bound < 0, self.lower, self.amounts + step)
-        amounts = np.where(at_bound > 0, np.minimum(self.ceiling, amounts + 1e-8 * up), amounts)
+    def _room(self) -> Floats:
+        """How far each charge may fall and rise in one step."""
+        most = np.maximum(GROWTH * self.amounts, self.large)
+        return np.array([self.amounts - self.lower, np.minimum(self.ceiling - self.amounts, most)])
+
+    def step(self, multipliers: Floats, excess: Floats, learn: bool = True) -> None:
+        """Given each limit's multiplier at the present amounts, and its excess over the margin."""
+        wanted = self._leading(multipliers, excess) / self.gearing
+        down, up = self._room()
+        falls, rises = wanted <= -down * ALL, wanted >= up * ALL
+        change = self._secant(wanted, falls | rises) if learn else np.ones(len(wanted))
+        self.gearing = np.clip(self.gearing * change, 1 / MOST_GEARING, MOST_GEARING)
+        # A back end's multiplier only comes near its bound, and a charge must land on its own.
+        step = np.select([change > 1, falls, rises], [wanted / change, -down, up], wanted / change)
+        amounts = np.select(
+            [step <= -down, step >= self.ceiling - self.amounts],
+            [self.lower, self.ceiling],
+            self.amounts + np.minimum(step, up),
+        )
         self._last_step, self.amounts = amounts - self.amounts, amounts
 
-    def _learn(self, step: Floats) -> None:
-        """By the secant through the last two multipliers, so far as a charge's own step shows."""
+    def _leading(self, multipliers: Floats, excess: Floats) -> Floats:
+        """Let each charge follow the limit that is pressed most, and return those multipliers."""
+        former, overrun = self.lead, np.maximum(excess - BINDS, 0)
+        # At a cap no multiplier is positive, and it is the overrun that tells.
+        pressure = np.where(excess > -BINDS, multipliers / self.large + overrun, -np.inf)
+        pressure[former] = (multipliers / self.large + overrun)[former] + 1e-12
+        self.lead = self._greatest(pressure)
+        changed = self.lead != former
+        self._last_step[changed] = 0
+        # The new lead may only have been holding back what the old one's discount drew.
+        return np.where(changed & (multipliers[former] < 0), 0, multipliers[self.lead])
+
+    def _greatest(self, values: Floats) -> Ints:
+        held_by = self.rationing.held_by
+        order = np.lexsort((-values, held_by))
+        return order[np.diff(held_by[order], prepend=-1) > 0]
+
+    def _secant(self, wanted: Floats, cut_short: Mask) -> Floats:
+        """The factor on each gearing that the last two multipliers call for."""
         own = self._last_step**2
         trust = ratio(own, own + CROSS_TALK * (own.sum() - own), 0)
-        change = np.clip(1 - ratio(step, self._last_step, 0), 0.4, 2.5)
-        self.gearing = np.clip(self.gearing * change**trust, 1 / MOST_GEARING, MOST_GEARING)
+        change = np.clip(1 - ratio(wanted, self._last_step, 0), 1 / MOST_CHANGE, MOST_CHANGE)
+        return np.where(cut_short, np.maximum(change, 1), change) ** trust
 
     def beyond(self, large_charges: float) -> Mask:
         """The charges without a cap that have risen by so many large ones."""

@@ -1,14 +1,16 @@
 """Proofs that no charges can hold the limits, since no flows at all keep within them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pigou.data.arrays import Floats, Mask
+from pigou.data.arrays import Mask
+from pigou.data.network.flows import Flows
 from pigou.data.network.rationing import UNREACHABLE, Credits
 from pigou.results.network.result import Answer
 from pigou.routing.markets import least_costs
-from pigou.solvers.rationing.prices import Prices
+from pigou.solvers.rationing.prices import SUSPICIOUS, Prices
+from pigou.solvers.run import Run
 
 NAMED = 5
 # Limits must be broken by this share for it not to be rounding.
@@ -23,7 +25,8 @@ def refuted_at_once(prices: Prices) -> Answer | None:
         return None
     empty = np.zeros(problem.shape)
     if isinstance(rationing, Credits):
-        least = _least_load(prices, np.ones(1))
+        needed = least_costs(problem, rationing.load.toarray().reshape(problem.shape))
+        least = needed @ np.where(problem.demand.elastic, 0, problem.demand.potential)
         if least <= rationing.issued * (1 + ROUNDING):
             return None
         cause = (
@@ -41,30 +44,37 @@ def refuted_at_once(prices: Prices) -> Answer | None:
     return None
 
 
-def overloaded(prices: Prices, suspects: Mask, excess: Floats, class_flow: Floats) -> Answer | None:
-    """Looks for weights on the suspect charges' limits under which all routings break them."""
-    rationing, empty = prices.rationing, np.zeros(prices.problem.shape)
-    room = prices.clearing.limits(class_flow) - rationing.loads(prices.problem, empty)
-    usable = suspects[rationing.held_by] & np.isfinite(room)
-    worst = np.arange(len(room)) == np.argmax(np.where(usable, excess, -np.inf))
-    over, amounts = usable & (excess > 0), prices.amounts[rationing.held_by]
-    for weights in np.array([worst & usable, over, np.where(over, excess, 0), usable * amounts]):
-        rows = np.flatnonzero(weights)
-        allowed = weights[rows] @ room[rows]
-        if len(rows) and _least_load(prices, weights) > allowed * (1 + ROUNDING):
-            cause = (
-                f"no tolls can hold the target on {_listed(prices, rows)}: more trips than it "
-                f"allows have no other way{CAP_IT}"
-            )
-            return _infeasible(prices, rows, cause)
-    return None
+class Overload:
+    """Looks for targets that no routing keeps to, whenever charges have risen tenfold again."""
 
+    def __init__(self, prices: Prices, run: Run) -> None:
+        self.prices, self.run, self.suspicious = prices, run, SUSPICIOUS
 
-def _least_load(prices: Prices, weights: Floats) -> float:
-    """The least weighted sum of the loads. Elastic trips need not be made."""
-    problem, demand = prices.problem, prices.problem.demand
-    by_link = (weights @ prices.rationing.load).reshape(problem.shape)
-    return float(least_costs(problem, by_link) @ np.where(demand.elastic, 0, demand.potential))
+    def refutation(self, flows: Callable[[], Flows]) -> Answer | None:
+        prices, suspects = self.prices, self.prices.beyond(self.suspicious)
+        if isinstance(prices.rationing, Credits) or not suspects.any():
+            return None
+        self.suspicious *= 10
+        # Links that delay each other have no fixed limit to prove anything by.
+        rows = None if prices.problem.times_interact else self._conflict(flows(), suspects)
+        if not rows:
+            return None
+        cause = f"no tolls can hold the target on {_listed(prices, rows)}"
+        return _infeasible(prices, rows, f"{cause}: too many trips have no other way{CAP_IT}")
+
+    def _conflict(self, flows: Flows, suspects: Mask) -> list[int] | None:
+        from pigou.solvers.edits.side_constraints import SideConstraints  # it brings in Pyomo
+        from pigou.solvers.network.feasibility import find_conflict
+
+        problem, rationing = self.prices.problem, self.prices.rationing
+        empty, held_by = np.zeros(problem.shape), rationing.held_by
+        room = self.prices.clearing.limits(empty) - rationing.loads(problem, empty)
+        most = np.where(np.isinf(rationing.upper)[held_by], room, np.inf)
+        side = SideConstraints.at_most(problem.undesigned, most, rationing.load)
+        rows = find_conflict(
+            side, flows, np.empty(0), np.append(False, suspects[held_by]), self.run
+        )
+        return rows and [row - 1 for row in rows]
 
 
 def _listed(prices: Prices, rows: Iterable[int]) -> str:

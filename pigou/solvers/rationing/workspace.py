@@ -124,13 +124,11 @@ class ModelLimits:
         """
         clearing, rationing, problem = prices.clearing, prices.rationing, prices.problem
         prices.large = clearing.large_charge(flows.class_flow, flows.trips)
-        self.worth = prices.gearing * clearing.usual_time_per_charge
-        down, up = self.worth * prices.reach
-        self.rebate = np.zeros(len(rationing.held_by))
-        self.rebate[prices.lead] = down
+        lowest, highest = clearing.usual_time_per_charge * np.array(prices.reach)
+        self.rebate = 0.0 - lowest
         self._store(self.price, prices.amounts)
         self._store("rebate", self.rebate)
-        self._store("fine", self.rebate + up[rationing.held_by])
+        self._store("fine", self.rebate + highest)
 
         size = clearing.sizes(flows.class_flow)
         everyone = np.full(problem.shape, problem.demand.potential.sum())
