@@ -82,7 +82,7 @@ class HeldLimits:
         tolls, clearing, rows = self.tolls, self.clearing, self.rows
         self.size, before = clearing.sizes(class_flow), tolls.amounts
         self.excess = np.maximum(clearing.excess(class_flow), -1e9) - tolls.margin
-        if self.searches:
+        if self.rounds:
             tolls.step(rows["price"], self.excess, self.learns)
         self.searches += 1
         self.unrest = np.maximum(np.abs(tolls.amounts - before), CALM * self.unrest)

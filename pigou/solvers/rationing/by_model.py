@@ -22,6 +22,8 @@ from pigou.solvers.run import Run, Solver
 PATIENCE = 12
 # A solve aims at this share of the last round's gap, and at least at this share of the target.
 AHEAD, WITHIN = 1e-3, 0.3
+# Surcharges, as shares of a large charge. One above the second shows that the dual is not unique.
+NEGLIGIBLE, AMBIGUOUS = 1e-6, 1e-3
 
 
 def solve_model(
@@ -72,7 +74,8 @@ def _rounds(limits: ModelLimits, solver: Solver, edited: bool, prices: Prices, r
         gap += clearing.gap(prices.amounts, flows.class_flow, flows.trips, prices.margin)
         run.record(gap)
         hopeless = prices.beyond(HOPELESS).any()
-        if gap <= run.gap or solved.unproven or run.limit_reached or hopeless:
+        done = gap <= run.gap and not _worth_another_round(prices, surcharges, run)
+        if done or solved.unproven or run.limit_reached or hopeless:
             return answer
         if refutation := overload.refutation(partial(replace, flows)):
             return refutation
@@ -80,6 +83,16 @@ def _rounds(limits: ModelLimits, solver: Solver, edited: bool, prices: Prices, r
             return answer
         excess = clearing.excess(flows.class_flow)
         prices.step(surcharges / clearing.usual_time_per_charge, excess - prices.margin)
+
+
+def _worth_another_round(prices: Prices, surcharges: Floats, run: Run) -> bool:
+    """With distributed values of time the gap goes by the square of a toll's error, so the first
+    round within the target is not the last.
+    """
+    if not prices.problem.distributions or any(gap <= run.gap for _, gap in run.history[:-1]):
+        return False
+    off = np.abs(surcharges).max() / (prices.large * prices.clearing.usual_time_per_charge)
+    return bool(NEGLIGIBLE < off < AMBIGUOUS)
 
 
 def _at_the_tolls_alone(

@@ -27,7 +27,11 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
 
 def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
     if model is None:
-        return equilibrium.choose_solvers(problem, None, wants_model)
+        choices = equilibrium.choose_solvers(problem, None, wants_model)
+        if problem.is_additive or choices[0][0] == "paths":
+            return choices
+        engine = "paths", "with distributed values of time a back end needs many solves"
+        return [engine, *(each for each in choices if each[0] != "paths")]
     with model.pigou.limits.as_edits():
         return equilibrium.choose_solvers(problem, model, wants_model)
 

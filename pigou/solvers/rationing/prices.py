@@ -17,9 +17,8 @@ SUSPICIOUS, HOPELESS = 10.0, 1e4
 # What the other charges' steps do to a limit, as a share of the variance of its own charge's.
 CROSS_TALK = 0.02
 MOST_CHANGE, MOST_GEARING = 2.5, 1e6
-ALL = 1 - 1e-7
 # A load within this share of its limit is at it.
-BINDS = 1e-6
+BINDS, ROUNDING = 1e-6, 1e-14
 
 
 class Prices:
@@ -60,16 +59,15 @@ class Prices:
         """Given each limit's multiplier at the present amounts, and its excess over the margin."""
         wanted = self._leading(multipliers, excess) / self.gearing
         down, up = self._room()
-        falls, rises = wanted <= -down * ALL, wanted >= up * ALL
-        change = self._secant(wanted, falls | rises) if learn else np.ones(len(wanted))
+        cut_short = (wanted <= -down * (1 - BINDS)) | (wanted >= up * (1 - BINDS))
+        change = self._secant(wanted, cut_short) if learn else np.ones(len(wanted))
         self.gearing = np.clip(self.gearing * change, 1 / MOST_GEARING, MOST_GEARING)
+        amounts = self.amounts + np.minimum(wanted / change, up)
         # A back end's multiplier only comes near its bound, and a charge must land on its own.
-        step = np.select([change > 1, falls, rises], [wanted / change, -down, up], wanted / change)
-        amounts = np.select(
-            [step <= -down, step >= self.ceiling - self.amounts],
-            [self.lower, self.ceiling],
-            self.amounts + np.minimum(step, up),
-        )
+        slack, overrun = excess[self.lead] < -BINDS, excess[self.lead] > BINDS
+        low = self.lower + np.where(slack, BINDS, ROUNDING) * self.large
+        high = self.ceiling - np.where(overrun, BINDS, ROUNDING) * self.large
+        amounts = np.select([amounts >= high, amounts <= low], [self.ceiling, self.lower], amounts)
         self._last_step, self.amounts = amounts - self.amounts, amounts
 
     def _leading(self, multipliers: Floats, excess: Floats) -> Floats:

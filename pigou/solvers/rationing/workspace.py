@@ -135,10 +135,12 @@ class ModelLimits:
         most = ALL_TRIPS * (rationing.loads(problem, everyone) + size)
         if not self.is_market:
             self._store("flow_limit", np.minimum(clearing.limits(flows.class_flow), most))
-        least = prices.margin * size
-        most = np.where(hard & np.isinf(prices.ceiling)[rationing.held_by], least, most)
-        for each, *ends in zip(self.own["overrun"].values(), least, most, strict=True):
-            each.bounds = tuple(map(float, ends))
+        least, held = prices.margin * size, hard & np.isinf(prices.ceiling)[rationing.held_by]
+        for at, each in enumerate(self.own["overrun"].values()):
+            each.bounds = float(least[at]), float(most[at])
+            each.unfix()
+            if held[at]:
+                each.fix(float(least[at]))
         self.work.baseline.record(["overrun"])
         self._charge(problem.rationed(prices.amounts).fixed_toll)
 

@@ -31,7 +31,8 @@ def test_every_formulation_holds_the_solution(formulation):
 
 def test_with_one_value_of_time_the_first_dual_is_the_toll():
     model = pigou.build(two_roads(CAP, values_of_time=[30]))
-    pyo.SolverFactory("pigou.ipopt").solve(model)
+    with pytest.warns(UserWarning, match="frozen"):
+        pyo.SolverFactory("pigou.ipopt").solve(model)
     assert model.link_flow[1].value == pytest.approx(700)
     assert model.dual[model.target[1]] == pytest.approx(-6)
     result = solved(model, "ipopt", gap=1e-8)
@@ -131,11 +132,12 @@ def test_edits_that_would_come_to_nothing_are_refused(edit, fault):
         pigou.solve(model)
 
 
-def test_copies_are_their_own_and_the_limits_count_as_built_in():
+def test_copies_are_their_own_and_the_limits_count_as_built_in(capsys):
     model = pigou.build(corridor(SPEED))
     toll(model, "ipopt")
     assert model.pigou.baseline.changes(model) == {}
-    assert "flow_limit" in str(pigou.describe(model))
+    pigou.describe(model)
+    assert "<= flow_limit[target]" in capsys.readouterr().out
     for copy in (model.clone(), pickle.loads(pickle.dumps(model))):
         copy.min_speed[2] = 85
         assert toll(copy, "paths") > 2.1

@@ -184,7 +184,7 @@ def test_skims_select_link_and_saving(tmp_path):
 def test_classes_in_place_of_a_distribution_keep_the_target():
     problem = pigou.example("motorway")
     exact, coarse = (
-        solved(each, "paths", gap=1e-8) for each in (problem, pigou.discretise(problem, 200))
+        solved(each, "paths", gap=1e-8) for each in (problem, pigou.discretise(problem, 100))
     )
     assert coarse.targets["toll"].to_numpy() == pytest.approx(exact.targets["toll"], rel=0.05)
 
