@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,8 @@ ROUNDING = 1e-12
 # Entries in the working space for one market, and links in the paths of one call.
 FIRST_ROOM, MOST_ROOM, MOST_LINKS = 2**15, 2**25, 2**27
 NO_LIMIT = 1e300
+
+WhenFull = Literal["grow", "swap", "stay"]
 
 
 class Lister:
@@ -40,11 +43,11 @@ class Lister:
         if routes.toll_bias and (tolled := tolled_links(problem)[layer]).any():
             self.searches.append(_Search(problem, np.where(tolled, np.inf, cost)))
 
-    def extended(self, markets: slice, known: PathSet, swap: bool = False) -> PathSet:
+    def extended(self, markets: slice, known: PathSet, when_full: WhenFull = "grow") -> PathSet:
         """The known paths; the cheapest; and while there is room the next cheapest within the
         detour. New paths have no share. If there are none, `known` itself.
 
-        With `swap`, a full set gives up its dearest path for the cheapest, which takes that share.
+        A full set that lacks the cheapest path may grow, stay, or swap its dearest path for that.
         """
         routes, trees = self.routes, [each.trees(markets) for each in self.searches]
         lows = [least for _, _, least in trees]
@@ -52,6 +55,7 @@ class Lister:
         room = routes.max_paths - np.diff(known.first_path)
         known_cost = self._costs(known)
         lacking = least_in_set(known, known_cost) > least * (1 + self.tolerance)
+        lacking &= when_full != "stay"
         most = np.where(room > 0, routes.max_paths, lacking)
         limit = np.minimum((1 + routes.max_detour + ROUNDING) * least, NO_LIMIT)
 
@@ -71,7 +75,11 @@ class Lister:
         rank = np.arange(len(chosen)) - np.searchsorted(market[chosen], market[chosen])
         chosen = chosen[rank < np.maximum(room, lacking)[market[chosen]]]
         replaced = np.full(len(room), -1)
-        if swap and (full := lacking & (room <= 0)).any() and not self._is_subsidised:
+        if (
+            when_full == "swap"
+            and (full := lacking & (room <= 0)).any()
+            and not self._is_subsidised
+        ):
             dearest = known_cost == -least_in_set(known, -known_cost)[known.market]
             dearest = np.flatnonzero(dearest & full[known.market])
             replaced[known.market[dearest]] = dearest

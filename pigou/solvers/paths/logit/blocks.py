@@ -11,7 +11,7 @@ from pigou.data.network.logit.routes import LogitRoutes
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.choice import RouteChoice
 from pigou.routing.logit.costs import constants, logit_layers
-from pigou.routing.logit.listing import Lister
+from pigou.routing.logit.listing import Lister, WhenFull
 from pigou.routing.logit.sets import positions, totals
 from pigou.solvers.paths.engine import AIM, Block, Engine
 from pigou.solvers.paths.logit.newton import Aims, newton_shares
@@ -71,7 +71,7 @@ class LogitBlocks:
             for block in self.engine.blocks
         ]
         for cost in costs:
-            self._extend(cost)
+            self._extend(cost, "stay")
 
         def share_out(block: Block, own: PathSet) -> PathSet:
             if block not in self.routes:
@@ -102,7 +102,7 @@ class LogitBlocks:
         if self.closed or run.limit_reached or not (gap <= AIM * run.gap or (due and self.waits)):
             return False
         self.waits, self.swaps, before = -1, self.swaps - 1, list(self.paths)
-        self._extend(choice.link_cost, swap=self.swaps >= 0)
+        self._extend(choice.link_cost, "swap" if self.swaps >= 0 else "grow")
 
         def renew(block: Block, own: PathSet, former: PathSet) -> bool:
             if own is not former:
@@ -155,7 +155,7 @@ class LogitBlocks:
 
         return sweep
 
-    def _extend(self, link_cost: Floats, swap: bool = False) -> None:
+    def _extend(self, link_cost: Floats, when_full: WhenFull) -> None:
         problem, tolerance = self.problem, WORTHWHILE * min(self.run.gap, 1e-8)
         listers = {
             each.at: Lister(problem, each.at, link_cost, tolerance)
@@ -165,7 +165,7 @@ class LogitBlocks:
         def extend(block: Block, number: int) -> None:
             if block in self.routes:
                 self.paths[number] = listers[block.layer].extended(
-                    block.markets, self.paths[number], swap
+                    block.markets, self.paths[number], when_full
                 )
 
         self.engine.each(extend, range(len(self.paths)))
