@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import chain
 from multiprocessing import get_context
 
-from benchmarks import designs, editing, peers, start_up, turns
+from benchmarks import designs, editing, peers, rationing, start_up, turns
 from benchmarks.cases import SUITES
 from benchmarks.measure import measure
 from benchmarks.networks import CHICAGO
@@ -30,7 +30,7 @@ def measured(suite: str):
 
 
 def main() -> None:
-    known = ["peers", "start-up", "designs", "turns", *EDITING, *SUITES]
+    known = ["peers", "start-up", "designs", "turns", "rationing", *EDITING, *SUITES]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of: {', '.join(known)}")
     parser.add_argument("--tap-b", metavar="PATH", help="the TAP-B executable")
@@ -45,6 +45,8 @@ def main() -> None:
             print_table(suite, editing.HEADER, editing.rows(EDITING[suite]))
         elif suite == "turns":
             print_table(suite, turns.HEADER, turns.rows())
+        elif suite == "rationing":
+            print_table(suite, rationing.HEADER, rationing.rows())
         elif suite == "designs":
             print_table(suite, designs.HEADER, designs.rows())
         elif suite == "start-up":
