@@ -43,11 +43,7 @@ class Bundles:
         self, parts: Sequence[PathSet], multipath: Sequence[Multipath], links: int, threads: Threads
     ) -> None:
         self._blocks = list(zip(parts, multipath, strict=True))
-        keys = np.concatenate([each.key for each in multipath])
-        _, leader, bundle = np.unique(keys, return_index=True, return_inverse=True)
-        leads = np.zeros(len(keys), dtype=bool)
-        leads[leader] = True
-        self._bundle = (np.cumsum(leads) - 1)[leader[bundle]]
+        self._bundle, leads = _number(np.concatenate([each.key for each in multipath]))
         starts = offsets([len(each.key) for each in multipath])
 
         def differences(paths: PathSet, listed: Multipath, leading: Mask) -> PathSet:
@@ -60,7 +56,7 @@ class Bundles:
         self._flow = np.concatenate([paths.share[c.path] * c.trips for paths, c in self._blocks])
         self._place = spans(self.paths.first_path[self._bundle], sizes)
         flow, market = sums(self._place, self._flow, len(self.paths.share)), self.paths.market
-        self.trips = sums(market, flow, len(leader))
+        self.trips = sums(market, flow, len(self.paths.first_path) - 1)
         self.paths.share[:] = flow / self.trips[market]
         self._before = self.paths.share.copy()
 
@@ -111,6 +107,24 @@ def find_multipath(
         count += 1
         first[count] = stop
     return found[:count], key[:count], first[: count + 1], listed[:stop], their_trips[:stop]
+
+
+@kernel
+def _number(keys: Ints) -> tuple[Ints, Mask]:
+    """Number the distinct keys as they come, and mark each one's first place. Sorting is slower."""
+    size = 2
+    while size < 2 * len(keys):
+        size *= 2
+    table = np.full(size, -1, np.int32)
+    number, first, count = np.empty(len(keys), np.int64), np.zeros(len(keys), np.bool_), 0
+    for place, key in enumerate(keys):
+        slot = (key >> 16) & (size - 1)
+        while table[slot] >= 0 and keys[table[slot]] != key:
+            slot = (slot + 1) & (size - 1)
+        if table[slot] < 0:
+            table[slot], first[place], number[place], count = place, True, count, count + 1
+        number[place] = number[table[slot]]
+    return number, first
 
 
 @kernel
