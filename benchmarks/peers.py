@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,30 @@ from benchmarks.networks import CHICAGO, FACTORS, file, network
 from benchmarks.process import timed
 from pigou.solvers.run import available_cores
 
-ROWS = (
-    ("Barcelona", 1e-10),
-    ("Winnipeg", 1e-10),
-    (CHICAGO, 1e-6),
-    (CHICAGO, 1e-10),
-    ("Austin", 1e-6),
+
+class Case(NamedTuple):
+    name: str
+    gap: float
+    demand_factor: float = 1
+    peer_seconds: float = 1e6  # a peer that is stopped shows in its certified gap
+
+    def __str__(self) -> str:
+        more = f" with {self.demand_factor} times its demand" * (self.demand_factor != 1)
+        return f"{self.name}{more}, {self.gap:.0e}"
+
+    @property
+    def settings(self) -> dict:
+        return FACTORS.get(self.name, {}) | {"classes.car.demand_factor": self.demand_factor}
+
+
+CASES = (
+    Case("Barcelona", 1e-10),
+    Case("Winnipeg", 1e-10),
+    Case(CHICAGO, 1e-6),
+    Case(CHICAGO, 1e-10),
+    Case("Austin", 1e-6),
+    Case("Barcelona", 1e-10, demand_factor=4, peer_seconds=80),
+    Case("Winnipeg", 1e-10, demand_factor=5, peer_seconds=80),
 )
 # A quick run is repeated, and the one with the median solve time is reported.
 REPEATS, QUICK_SECONDS = 5, 15
@@ -36,23 +55,16 @@ HEADER = [
 ]
 
 
-def with_pigou(name: str, gap: float, _):
-    command = [
-        sys.executable,
-        "-m",
-        "pigou",
-        "solve",
-        file(name, "net"),
-        file(name, "trips"),
-        "--json",
-    ]
-    command += [f"--set={key}={value}" for key, value in FACTORS.get(name, {}).items()]
-    done = timed([*command, "--solver=paths", f"--gap={gap}"])
+def with_pigou(case: Case, python: str):
+    command = [python, "-m", "pigou", "solve", file(case.name, "net"), file(case.name, "trips")]
+    command += [f"--set={key}={value}" for key, value in case.settings.items()]
+    done = timed([*command, "--json", "--solver=paths", f"--gap={case.gap}"])
     summary = json.loads(done.output)
     return summary["solve_seconds"], done, summary
 
 
-def with_tap_b(name: str, gap: float, executable: str):
+def with_tap_b(case: Case, executable: str):
+    name = case.name
     with tempfile.TemporaryDirectory() as folder:
         tags = "".join(
             f"<{key.removeprefix('network.').replace('_', ' ').upper()}> {value}\n"
@@ -67,8 +79,10 @@ def with_tap_b(name: str, gap: float, executable: str):
             "FLOWS FILE": "flows",
         }
         settings |= {
-            "CONVERGENCE GAP": gap,
-            "MAX ITERATIONS": 1000,
+            "CONVERGENCE GAP": case.gap,
+            "DEMAND MULTIPLIER": case.demand_factor,
+            "MAX ITERATIONS": 100_000,
+            "MAX RUN TIME": case.peer_seconds,
             "NUMBER OF THREADS": available_cores(),
         }
         Path(folder, "settings").write_text(
@@ -77,11 +91,11 @@ def with_tap_b(name: str, gap: float, executable: str):
         done = timed([Path(executable).resolve(), "settings"], cwd=folder)
         flows = re.findall(r"^\(\d+,\d+\) (\S+)", Path(folder, "flows").read_text(), re.MULTILINE)
     seconds = float(re.findall(r"time ([\d.]+)", done.output)[-1])
-    return seconds, done, certified(network(name), np.array(flows, dtype=float))
+    return seconds, done, certified(network(name, **case.settings), np.array(flows, dtype=float))
 
 
-def with_aequilibrae(name: str, gap: float, python: str):
-    problem = network(name)
+def with_aequilibrae(case: Case, python: str):
+    problem, gap = network(case.name, **case.settings), case.gap
     roads, demand = problem.network, problem.demand
     ids = roads.node_ids.to_numpy()
     links = pd.DataFrame(
@@ -114,21 +128,21 @@ def certified(problem, link_flow: np.ndarray) -> dict:
 
 
 def rows(tap_b: str | None, aequilibrae: str | None) -> Iterator[list[str]]:
-    with_pigou("SiouxFalls", 1e-6, None)  # compiles, if that is still to do
-    for name, gap in ROWS:
+    with_pigou(Case("SiouxFalls", 1e-6), sys.executable)  # compiles, if that is still to do
+    for case in CASES:
         programs = [("pigou", with_pigou, sys.executable), ("TAP-B", with_tap_b, tap_b)]
         # Frank-Wolfe would take hours over the other rows.
-        if (name, gap) == (CHICAGO, 1e-6):
+        if case == Case(CHICAGO, 1e-6):
             programs.append(("AequilibraE", with_aequilibrae, aequilibrae))
         ours = None
         for label, run, program in (each for each in programs if each[2]):
-            runs = [run(name, gap, program)]
+            runs = [run(case, program)]
             while len(runs) < REPEATS and runs[0][1].seconds < QUICK_SECONDS:
-                runs.append(run(name, gap, program))
+                runs.append(run(case, program))
             seconds, done, summary = found = sorted(runs, key=lambda each: each[0])[len(runs) // 2]
             ours = ours or found
             yield [
-                *(f"{name}, {gap:.0e}", label, f"{seconds:.2f}", f"{done.seconds:.1f}"),
+                *(str(case), label, f"{seconds:.2f}", f"{done.seconds:.2f}"),
                 f"{done.megabytes:,.0f}",
                 ""
                 if found is ours

@@ -74,3 +74,14 @@ def test_the_limits_on_memory_leave_the_answer_alone(value_of_time, monkeypatch)
     monkeypatch.setattr(engine, "BLOCK_WORK", 0)
     found = link_flows(pigou.generate_city(4, 7, overrides=changes))
     assert found == pytest.approx(expected, abs=1e-2)
+
+
+@pytest.mark.parametrize("kind", ["plain", "elastic", "distributed"])
+def test_periods_side_by_side_give_the_same_flows_on_any_number_of_threads(kind):
+    periods = {
+        "periods": ["am", "md", "pm"],
+        "classes.car.demand_factor": {"am": 2, "md": 1, "pm": 3},
+    }
+    city = pigou.generate_city(4, 7, overrides=periods | KINDS[kind])
+    one, three = (solved(city, "paths", 1e-9, threads=count).flows for count in (1, 3))
+    assert np.array_equal(one.class_flow, three.class_flow)
