@@ -1,18 +1,14 @@
-"""The block `order` of the model by stretch: laying it, and seeing what the user did to it."""
+"""Lays the block `order` of the model by stretch."""
 
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.mpec import Complementarity
 
 from pigou.data.corridor.problem import SIDES
 from pigou.data.corridor.profile import Profile
 from pigou.models.components import BuiltIn
 from pigou.models.corridor.stretches import Key, build_order
 from pigou.solvers.backends.values import assign
-
-STATED = pyo.Var, pyo.Constraint, pyo.Expression, Complementarity
 
 
 def lay_order(model: Any, profiles: list[Profile]) -> tuple[Any, list[float]]:
@@ -58,48 +54,3 @@ def _stretches(profile: Profile) -> list[dict[str, Any]]:
     order = np.lexsort((ratio, commuters == 0, end))
     rows = zip(*(each[order].tolist() for each in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def state_of(order: Any) -> list[tuple[Any, Any, Any]]:
-    """Each item of the block, its expression if it has one, and whatever else a user may change."""
-    state = [(order, None, order.active)]
-    for component in order.component_objects(descend_into=False):
-        for item in component.values() if component.ctype in STATED else ():
-            if component.ctype is pyo.Var:
-                state.append(
-                    (item, None, (item.bounds, item.is_continuous(), item.fixed and (item.value,)))
-                )
-            else:
-                state.append((item, getattr(item, "expr", None), item.active))
-    return state
-
-
-def changed_item(order: Any, before: list[tuple[Any, Any, Any]]) -> str | None:
-    """The name of the first item that is not as it was."""
-    now = state_of(order)
-    for (item, expression, rest), (was, old_expression, old_rest) in zip(now, before, strict=False):
-        same = expression is old_expression or (
-            isinstance(expression, int | float) and expression == old_expression
-        )
-        if item is not was or not same or rest != old_rest:
-            return str(item.name)
-    return None if len(now) == len(before) else str(order.name)
-
-
-def used_item(order: Any, expressions: list[Any], own: list[Any]) -> str | None:
-    """The name of an item of the block that the expressions use, other than through `own`."""
-    waiting, seen = list(expressions), set(map(id, own))
-    while waiting:
-        node = waiting.pop()
-        if id(node) in seen or not hasattr(node, "is_expression_type"):
-            continue
-        seen.add(id(node))
-        if node.is_component_type() and node.parent_block() is order:
-            return str(node.name)
-        if node.is_expression_type():
-            waiting += node.args
-    return None
-
-
-def rows_of(order: Any) -> list[Any]:
-    return list(order.component_data_objects(pyo.Constraint))

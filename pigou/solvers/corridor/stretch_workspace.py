@@ -21,7 +21,7 @@ from pigou.solvers.corridor import order
 from pigou.solvers.corridor.retrieval import CorridorAuction, as_arrivals
 from pigou.solvers.corridor.trip_costs import NOT_OPTIMAL, better_tolls, profiles_of
 from pigou.solvers.corridor.workspace import NOT_COVERED, CorridorWorkspace, edited_objective
-from pigou.solvers.edits import standing
+from pigou.solvers.edits import blocks, standing
 from pigou.solvers.edits.baseline import Edits
 from pigou.solvers.run import SOLVED, OutOfTimeError, Run, Solver
 
@@ -40,9 +40,9 @@ class StretchWorkspace(CorridorWorkspace):
     def edits(self) -> Edits:
         edits, own = super().edits(), self.baseline.components
         written = [each.body for each in edits.constraints] + [edits.objective.expr]
-        item = order.changed_item(own["order"], self._laid)
-        item = item or order.used_item(
-            own["order"], written, [own["revenue"], own["emission_cost"]]
+        item = blocks.changed_item(own["order"], self._laid)
+        item = item or blocks.used_item(
+            [own["order"]], written, [own["revenue"], own["emission_cost"]]
         )
         found = f"an edit that involves '{item}'" if item else None
         return replace(edits, structural=edits.structural or found or standing.integer(edits))
@@ -64,7 +64,7 @@ class StretchWorkspace(CorridorWorkspace):
         for name in ("revenue", "emission_cost"):
             model.component(name).expr = sum(block.component(name).values())
         self.baseline.adopt([block, model.revenue, model.emission_cost])
-        self._laid = order.state_of(block)
+        self._laid = blocks.state_of(block)
         model.dual.clear()
         for variables, numbers in (
             (model.trip_cost, costs),
@@ -167,7 +167,7 @@ class StretchWorkspace(CorridorWorkspace):
         known = not (edits.structural or self.designs)
         facts = list(self._unique(run)) if known else []
         free = [own["revenue"], own["emission_cost"]]
-        return standing.relaxed(model, order.rows_of(own["order"]), free, lambda: facts)
+        return standing.relaxed(model, blocks.rows_of(own["order"]), free, lambda: facts)
 
     def _unique(self, run: Run) -> Iterator[Any]:
         """Groups whose cost was higher in a second equilibrium would outnumber themselves in it. So

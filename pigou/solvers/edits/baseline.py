@@ -97,7 +97,7 @@ class Baseline:
         new = {each.local_name: each for each in components}
         self.components |= new
         for component in (self.objective, *new.values()):
-            _drop_closures(component)
+            drop_closures(component)
         self.record(new)
 
     def accept(self, names: Iterable[str]) -> None:
@@ -345,7 +345,7 @@ def present(model: Any, active: bool | None = None) -> list[Any]:
     return list(BlockData.component_map(model, active=active).values())
 
 
-def _drop_closures(component: Any) -> None:
+def drop_closures(component: Any) -> None:
     """A rule has done its work once the component is built, and a local one cannot be pickled."""
     for name, rule in list(vars(component).items()):
         function = getattr(rule, "_fcn", None)
@@ -355,7 +355,7 @@ def _drop_closures(component: Any) -> None:
             setattr(component, name, None)
     for block in component.values() if component.ctype is pyo.Block else ():
         for each in block.component_objects(descend_into=False):
-            _drop_closures(each)
+            drop_closures(each)
 
 
 def _written(item: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from pigou.data.arrays import Floats
 from pigou.data.errors import EditError
 from pigou.results.outcome import ModelResiduals, Outcome
 from pigou.solvers.backends.checks import (
@@ -121,15 +122,21 @@ def broken_edit(edits: Edits, actual: Iterable[tuple[Any, float]], run: Run) -> 
     )
     others = [each.value for each in functions.variables[len(actual) :]]
     x = np.array([*(value for _, value in actual), *others], dtype=float)
-    lower, upper = bounds(rows)
-    for at, variable in enumerate(edits.restricted, len(edits.constraints)):
-        if variable.fixed:
-            lower[at] = upper[at] = variable.value
+    lower, upper = held_between(rows)
     body, known = functions.values(x), np.nan_to_num(x)
     stakes = functions.jacobian(known, True) @ sizes(functions.variables, known) + np.abs(body)
     off = np.maximum(lower - body, body - upper)
     fine = (off <= 0) | (off <= max(TOLERANCE, run.gap) * np.nan_to_num(stakes, posinf=0))
     return None if fine.all() else f"the answer breaks '{rows[int(np.argmin(fine))].name}'"
+
+
+def held_between(items: list[Any]) -> tuple[Floats, Floats]:
+    """The bounds of constraints or variables. Those of a fixed variable are its value."""
+    lower, upper = bounds(items)
+    for at, item in enumerate(items):
+        if getattr(item, "fixed", False):
+            lower[at] = upper[at] = item.value
+    return lower, upper
 
 
 def with_proof(
