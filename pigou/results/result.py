@@ -87,6 +87,7 @@ class Result:
     arrivals: pd.DataFrame
     curves: pd.DataFrame
     timetable: pd.DataFrame
+    objectives: pd.DataFrame
 
     _kept: Mapping[str, pd.DataFrame] = MappingProxyType({})
     _private = False

@@ -15,7 +15,7 @@ from pigou.results.output.writers import FORMAT_VERSION
 from pigou.results.result import Result
 
 # In a summary, null stands for a figure that is not finite, except under these keys.
-MAY_BE_NONE = ("message", "certified", "conflicts", "exists", "scenario", "tolled_links")
+MAY_BE_NONE = ("message", "certified", "conflicts", "exists", "scenario", "tolled_links", "unique")
 
 
 class SavedResult(Result):

@@ -161,6 +161,18 @@ def _dynamic_programming() -> Callable[..., Any]:
     return dynamic_programming
 
 
+@_built_in(
+    "differential-evolution",
+    "problem",
+    "Bottleneck: a global search for step tolls, for any objective.",
+    tasks=("bottleneck",),
+)
+def _differential_evolution() -> Callable[..., Any]:
+    from pigou.solvers.bottleneck.search.objectives import differential_evolution
+
+    return differential_evolution
+
+
 def _any_pyomo(name: str) -> Callable[..., Any]:
     from pigou.solvers.backends.any_pyomo import solve_with_pyomo
 

@@ -45,7 +45,7 @@ def random_scenario(random, pricing):
         {"name": f"g{at}", "demand": total * share, **random_group(random, random.choice(forms))}
         for at, share in enumerate(random.dirichlet([2] * int(random.integers(1, 5))))
     ]
-    steps = {"scheme": "steps", "steps": int(random.integers(1, 4))}
+    steps = {"scheme": "steps", "steps": int(random.integers(1, 4)), "compare": False}
     posted = [{}, {"coin": 0.5}, {"shortest_step": 0.5}, {"max_toll": 3}][random.integers(4)]
     settings = {
         "capped": {"scheme": "marginal", "max_toll": hours * random.uniform(0.2, 5)},
@@ -81,10 +81,10 @@ def area(steps):
 
 def confirm_limits(scenario, steps):
     pricing, (curve, time) = scenario["pricing"], toll_curve(scenario)
-    inside = np.linspace(steps[:, 0], steps[:, 1], 300)[1:-1].ravel()
-    assert (
-        oracle.toll_at(steps, inside) <= curve(inside) + WRONG * max(curve(time).max(), 0.1)
-    ).all()
+    if pricing.get("objective", "revenue") == "revenue":
+        inside = np.linspace(steps[:, 0], steps[:, 1], 300)[1:-1].ravel()
+        allowed = WRONG * max(curve(time).max(), 0.1)
+        assert (oracle.toll_at(steps, inside) <= curve(inside) + allowed).all()
     assert (steps[:, 2] <= pricing.get("max_toll", np.inf) * (1 + WRONG)).all()
     changes = np.unique(steps[:, :2])
     most = pricing["steps"] * (len(scenario["groups"]) if pricing.get("per_group", True) else 1)
@@ -103,6 +103,7 @@ def check_unedited(scenario, problem, result):
     confirm(scenario, result)
     if (pricing := scenario["pricing"])["scheme"] == "steps":
         confirm_limits(scenario, steps := steps_of(result))
+        assert result.summary["objective_bound"] >= result.summary["objective"]
         assert area(steps) >= area(steps_of(solve(problem))) * (1 - 100 * WRONG)
         if not (pricing.get("per_group", True) or "clock_interval" in pricing):
             curve, time = toll_curve(scenario)
@@ -112,6 +113,7 @@ def check_unedited(scenario, problem, result):
                 time, np.minimum(curve(time), pricing.get("max_toll", np.inf))
             )
             assert area(steps) >= best * (1 - 100 * WRONG)
+            assert result.summary["objective_bound"] >= scenario["capacity"] * best * (1 - WRONG)
 
 
 def back_end(pricing):

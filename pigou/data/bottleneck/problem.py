@@ -15,6 +15,10 @@ from pigou.data.scenario import Scenario
 FLOOR = 1e-6
 # With a step cost and no `steps`, up to this many are tried.
 MOST_STEPS = 50
+# The summary's figure that each objective maximises.
+OBJECTIVES = {"revenue": "revenue", "welfare": "welfare_gain", "queue": "queue_cost_removed"}
+# Needlessly high tolls may remove just as much queueing, so welfare breaks ties, with this weight.
+WELFARE_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Pricing:
     clock_interval: float | None
     coin: float | None
     shortest_step: float | None
+    objective: str = "revenue"
+    compare: bool = True
 
     @property
     def most_steps(self) -> int:
@@ -64,16 +70,23 @@ class Timetable(NamedTuple):
         return cls(times[changes], np.append(tolls, 0)[: len(times)][changes][:-1])
 
     @property
+    def steps(self) -> list[list[float]]:
+        """The fewest stacked rectangles that make up the timetable: start, end and toll."""
+        steps, noise = [], 1e-7 * np.max(self.tolls, initial=0)
+        standing = [[0.0, 0.0, 0.0]]
+        for time, toll in zip(self.times.tolist(), [*self.tolls.tolist(), 0.0], strict=False):
+            start = time
+            while standing[-1][2] > toll + noise:
+                ended = standing.pop()
+                start, ended[1] = ended[0], time
+            if toll > standing[-1][2] + noise:
+                standing.append([start, time, toll])
+                steps.append(standing[-1])
+        return steps
+
+    @property
     def step_count(self) -> int:
-        """The fewest stacked rectangles that make up the timetable."""
-        count, standing, noise = 0, [0.0], 1e-7 * np.max(self.tolls, initial=0)
-        for toll in self.tolls:
-            while standing[-1] > toll + noise:
-                standing.pop()
-            if toll > standing[-1] + noise:
-                count += 1
-                standing.append(toll)
-        return count
+        return len(self.steps)
 
     def at(self, time: Any) -> Floats:
         return np.concatenate([[0.0], self.tolls, [0.0]])[np.searchsorted(self.times, time)]
@@ -155,6 +168,34 @@ class BottleneckProblem:
         """Whether a toll in place of the queue leaves everyone in their slot."""
         homes = {(each.home.intercept, each.home.slope, each.home.knots) for each in self.groups}
         return len(homes) == 1 or self.convention == "paper"
+
+    @property
+    def inscribed(self) -> bool:
+        """Whether the steps keep under the optimal toll, without which revenue has no limit.
+
+        The paper's convention has no equilibrium under any others.
+        """
+        return self.pricing.objective == "revenue" or self.convention == "paper"
+
+    @property
+    def revenue_is_best(self) -> bool:
+        """Whether the steps of most revenue are known to be the best for the objective."""
+        pricing = self.pricing
+        alone = len(self.groups) == 1 and not pricing.on_the_clock
+        return self.inscribed or (alone and pricing.objective == "welfare")
+
+    @property
+    def pools_steps(self) -> bool:
+        """Whether a step may lie in any group's slots."""
+        return self.pricing.on_the_clock or not (self.pricing.per_group and self.inscribed)
+
+    @property
+    def steps_in_all(self) -> int:
+        return self.pricing.most_steps * (len(self.groups) if self.pricing.per_group else 1)
+
+    @property
+    def steps_in_region(self) -> int:
+        return self.steps_in_all if self.pools_steps else self.pricing.most_steps
 
     @cached_property
     def ideal_time(self) -> Floats:

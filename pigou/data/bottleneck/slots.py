@@ -77,6 +77,10 @@ class Slots:
             inside, outside = np.where(under, middle, inside), np.where(under, outside, middle)
         return inside[0], inside[1]
 
+    @property
+    def welfare(self) -> float:
+        return -float(self.totals[0].sum() + self.totals[2].sum())
+
     @cached_property
     def totals(self) -> tuple[Floats, Floats, Floats]:
         """Each group's schedule cost, tolls and cost of queueing, over all its commuters."""

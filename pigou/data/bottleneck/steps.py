@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pigou.data.arrays import Floats
+from pigou.data.arrays import Floats, Ints
 from pigou.data.bottleneck.slots import Slots
 
 
@@ -19,9 +19,19 @@ class Step(NamedTuple):
 
 def regions(optimal: Slots) -> list[list[int]]:
     """The sets of stretches that each have their own allowance of steps."""
-    if not optimal.problem.pricing.per_group:
+    if optimal.problem.pools_steps:
         return [list(range(len(optimal.group)))]
     return [np.flatnonzero(optimal.group == each).tolist() for each in range(len(optimal.cost))]
+
+
+def region_of(optimal: Slots, steps: list[Step]) -> Ints:
+    own = optimal.group[[each.first for each in steps]]
+    return 0 * own if optimal.problem.pools_steps else own
+
+
+def as_design(steps: list[Step]) -> Floats:
+    """A row of start, end and toll for each step."""
+    return np.reshape([each[:3] for each in steps], (-1, 3))
 
 
 def valleys(optimal: Slots) -> Floats:

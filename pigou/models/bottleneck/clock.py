@@ -26,7 +26,7 @@ def build(optimal: Slots) -> Any:
     model = Model("step tolls on the clock")
     add_periods(model, optimal)
     add_tolls(model)
-    add_step_count(model, pricing.most_steps * (len(problem.groups) if pricing.per_group else 1))
+    add_step_count(model, problem.steps_in_all)
     if (shortest := ceil((pricing.shortest_step or 0) / model.interval.value - 1e-9)) > 1:
         add_shortest_step(model, shortest)
     model.capacity = pyo.Param(initialize=problem.capacity, mutable=True, doc="Vehicles an hour.")

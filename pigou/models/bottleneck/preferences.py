@@ -25,6 +25,7 @@ def add_preferences(model: Any, problem: BottleneckProblem) -> None:
     ideal = {group.name: group.ideal_time for group in problem.groups}
     model.groups = pyo.Set(initialize=list(ideal), doc="The groups of commuters.")
     model.places = pyo.Set(initialize=("home", "work"), doc="Where time is worth something.")
+    model.ends = pyo.Set(initialize=ENDS, doc="Of a stretch or a step.")
     model.knots = pyo.Set(dimen=3, initialize=list(knots), doc="By group, place and number.")
     model.ideal_time = pyo.Param(
         model.groups, initialize=ideal, mutable=True, doc="When work becomes worth more than home."
@@ -52,15 +53,20 @@ def add_preferences(model: Any, problem: BottleneckProblem) -> None:
         model.add_component(name, pyo.Param(model.knots, initialize=by_knot, mutable=True, doc=doc))
 
 
-def add_stretches(model: Any, slots: Slots) -> None:
+def add_demand(model: Any, problem: BottleneckProblem) -> None:
+    demand = {each.name: each.demand for each in problem.groups}
+    model.capacity = pyo.Param(mutable=True, initialize=problem.capacity, doc="Vehicles an hour.")
+    model.demand = pyo.Param(model.groups, mutable=True, initialize=demand, doc="Commuters.")
+
+
+def add_stretches(m: Any, block: Any, slots: Slots) -> None:
     """The order in which the groups travel."""
-    model.ends = pyo.Set(initialize=ENDS, doc="Of a stretch or a step.")
-    model.stretches = pyo.RangeSet(
+    block.stretches = pyo.RangeSet(
         0, len(slots.group) - 1, doc="Runs of slots that one group uses, in order of time."
     )
     users = {at: slots.problem.groups[group].name for at, group in enumerate(slots.group)}
-    model.user = pyo.Param(
-        model.stretches, initialize=users, within=model.groups, doc="The group in a stretch."
+    block.user = pyo.Param(
+        block.stretches, initialize=users, within=m.groups, doc="The group in a stretch."
     )
 
 
@@ -88,4 +94,20 @@ def utility(m: Any, group: str, place: str, time: Any, past: Any = None) -> Any:
             total += m.jump[knot] * ((past(knot) if past else now) - then)
         if m.bend[knot].value:
             total += m.bend[knot] / 2 * (now**2 - then**2)
+    return total
+
+
+def utility_area(m: Any, group: str, place: str, time: Any) -> Any:
+    """An antiderivative of `utility`."""
+    ideal, slope = m.ideal_time[group], m.slope[group, place]
+    total = (m.intercept[group, place] + slope * ideal) / 2 * (time - ideal) ** 2
+    if slope.value:
+        total += slope / 6 * (time - ideal) ** 3
+    for knot in knots_of(m, group, place):
+        now = hours_after(time, m.knot_time[knot])
+        then = ideal - m.knot_time[knot] if ideal.value > m.knot_time[knot].value else 0
+        if m.jump[knot].value:
+            total += m.jump[knot] * (now**2 / 2 - then * (time - ideal))
+        if m.bend[knot].value:
+            total += m.bend[knot] / 2 * (now**3 / 3 - then**2 * (time - ideal))
     return total

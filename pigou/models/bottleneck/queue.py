@@ -9,9 +9,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pigou.data.bottleneck.problem import BottleneckProblem
 from pigou.data.bottleneck.slots import Slots
-from pigou.models.bottleneck.preferences import add_preferences, add_stretches, utility
+from pigou.models.bottleneck.preferences import add_demand, add_preferences, add_stretches, utility
 from pigou.models.components import Model
 from pigou.models.names import offer_all_but
 
@@ -25,8 +24,9 @@ def build(slots: Slots) -> Any:
     """The slots give the order of the groups."""
     problem, model = slots.problem, Model("bottleneck equilibrium")
     add_preferences(model, problem)
-    add_stretches(model, slots)
-    add_commuters(model, problem)
+    add_demand(model, problem)
+    add_stretches(model, model, slots)
+    add_commuters(model)
     add_prices(model, slots)
     if not slots.cap:
         add_queue(model)
@@ -45,10 +45,7 @@ def build(slots: Slots) -> Any:
     return model
 
 
-def add_commuters(model: Any, problem: BottleneckProblem) -> None:
-    demand = {each.name: each.demand for each in problem.groups}
-    model.capacity = pyo.Param(mutable=True, initialize=problem.capacity, doc="Vehicles an hour.")
-    model.demand = pyo.Param(model.groups, mutable=True, initialize=demand, doc="Commuters.")
+def add_commuters(model: Any) -> None:
     model.slot = pyo.Var(model.stretches, model.ends, doc="The time at an end of a stretch.")
     own = defaultdict(list)
     for stretch in model.stretches:

@@ -10,6 +10,8 @@ from pigou.readers.schema import Document, NonNegative, Positive, Section, Table
 class PricingSection(Section):
     scheme: Literal["none", "marginal", "steps"]
     steps: Annotated[int, Field(gt=0, le=200, strict=True)] | None = None
+    objective: Literal["revenue", "welfare", "queue"] = "revenue"
+    compare: bool = True
     per_group: bool = True
     step_cost: NonNegative = 0.0
     max_toll: Positive | None = None

@@ -11,6 +11,7 @@ from pigou.data.arrays import Floats, Ints, ratio
 from pigou.data.bottleneck.problem import BottleneckProblem
 from pigou.data.bottleneck.slots import Slots
 from pigou.results.bottleneck.certificate import certify, certify_under
+from pigou.results.optimality import optimality
 from pigou.results.outcome import Outcome
 from pigou.results.output.words.numbers import clock
 from pigou.results.output.writers import TABLES
@@ -29,6 +30,8 @@ class Answer:
     outcome: Outcome = field(default_factory=Outcome)
     objective: float | None = None
     figures: dict[str, Any] = field(default_factory=dict)
+    bound: float | None = None  # on the objective of steps; NaN if none is known
+    objectives: list[dict[str, Any]] = field(default_factory=list)  # each one's steps' figures
 
 
 class BottleneckResult(Result):
@@ -62,6 +65,11 @@ class BottleneckResult(Result):
             "welfare_gain": base_schedule + base_queue - schedule_cost - queue_cost,
             "total_travel_time": _queue_hours(own),
         }
+        if answer.bound is not None:
+            figures |= optimality(figures["objective"], answer.bound, 0.0)
+        if answer.objectives:
+            self.table_names = (*self.table_names, "objectives")
+            self._keep({"objectives": pd.DataFrame(answer.objectives)})
         self.summary = {
             **self._verdict(**outcome.verdict(outcome.gap(float(np.max(gaps))))),
             **{name: value if outcome.feasible else np.nan for name, value in figures.items()},

@@ -156,6 +156,12 @@ def equilibrium(
         run.record(tries[0][0])
         return first
     auction, inner = SlotAuction(problem, cap, timetable, first.cost), run.inner("slots", run.gap)
+    if len(timetable.tolls):
+        # Costs that are nearly right give the order, and the search is slow where a window is full.
+        slots = auction.polished(first.cost)
+        if (gap := certify(slots).gap) <= enough:
+            run.record(gap)
+            return slots
     for shift in clearing.easing(
         auction, 10.0 ** -np.arange(1, 11), clearing.relaxation, 1e-6, inner
     ):

@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 
 from pigou.data.bottleneck.periods import period_times, toll_levels
-from pigou.data.bottleneck.problem import Timetable
+from pigou.data.bottleneck.problem import NO_TOLL, Timetable
 from pigou.data.bottleneck.slots import Slots
 from pigou.models.bottleneck import clock
 from pigou.models.components import BuiltIn
+from pigou.results.outcome import Outcome
 from pigou.solvers.backends.checks import TOLERANCE
+from pigou.solvers.backends.deadline import in_time
+from pigou.solvers.backends.highs import solve_with_highs
 from pigou.solvers.backends.values import values
 from pigou.solvers.bottleneck.references import References
 from pigou.solvers.bottleneck.step_workspace import StepWorkspace
 from pigou.solvers.edits import standing
 from pigou.solvers.edits.baseline import Edits
+from pigou.solvers.run import OutOfTimeError, Run, Solver
+
+HIGHS = Solver("highs", "model", solve_with_highs, "", built_in=True)
 
 
 class ClockWorkspace(StepWorkspace):
@@ -63,3 +69,11 @@ class ClockWorkspace(StepWorkspace):
             yield from (model.toll[period] <= own.ceiling[period] for period in model.periods)
 
         return standing.relaxed(model, standing.own_rows(self), [model.step_count], facts)
+
+
+def best_on_the_clock(known: References, run: Run) -> tuple[Timetable, Outcome]:
+    """The steps of most revenue, by HiGHS."""
+    try:
+        return in_time(lambda: ClockWorkspace(known), run).solve(HIGHS, run)
+    except OutOfTimeError:
+        return NO_TOLL, Outcome.short(run.limit_reached)

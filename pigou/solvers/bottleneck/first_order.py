@@ -17,6 +17,7 @@ def first_order(problem: BottleneckProblem, run: Run) -> Timetable:
     one_each = len(optimal.group) == len(problem.groups)
     if (
         pricing.on_the_clock
+        or not problem.revenue_is_best
         or pricing.max_toll
         or not one_each
         or not (pricing.per_group or len(problem.groups) == 1)
@@ -37,9 +38,9 @@ def first_order(problem: BottleneckProblem, run: Run) -> Timetable:
 
 def _no_closed_form() -> SolverError:
     return SolverError(
-        "first-order has closed forms for separate peaks with linear or alpha-beta-gamma "
-        "preferences, and for one step a group with linear ones, without other limits; "
-        "use ipopt or dynamic-programming"
+        "first-order has closed forms for the revenue of separate peaks with linear or "
+        "alpha-beta-gamma preferences, and of one step a group with linear ones, without other "
+        "limits; use ipopt or dynamic-programming"
     )
 
 

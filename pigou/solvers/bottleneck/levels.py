@@ -12,18 +12,41 @@ import numpy as np
 from pigou.data.arrays import Floats, Ints
 from pigou.data.bottleneck.problem import BottleneckProblem, Timetable
 from pigou.data.bottleneck.slots import Slots
-from pigou.data.bottleneck.steps import Step, regions, valleys
+from pigou.data.bottleneck.steps import Step, as_design, net_revenue, regions, valleys
 from pigou.data.errors import SolverError
 from pigou.solvers.run import OutOfTimeError, Run
 
 FIRST_LEVELS = 400
-EXACT_ROUNDS = 16
+# Grids of levels: for a starting point, and for an answer.
+START_ROUNDS, EXACT_ROUNDS = 2, 16
 
 
 def dynamic_programming(problem: BottleneckProblem, run: Run) -> Timetable:
     if problem.pricing.on_the_clock:
         raise SolverError("clock times, coins and a shortest step need a MILP; use highs")
-    return Timetable.of_steps([each[:3] for each in best_steps(run.start, EXACT_ROUNDS, run)])
+    if not problem.revenue_is_best:
+        raise SolverError(
+            "dynamic-programming finds the steps of most revenue; for the objective "
+            f"'{problem.pricing.objective}' use ipopt or differential-evolution"
+        )
+    return Timetable.of_steps(as_design(best_steps(run.start, EXACT_ROUNDS, run)))
+
+
+def most_revenue(optimal: Slots, run: Run) -> float:
+    """A bound on the net revenue of any steps under the optimal toll.
+
+    Rounding their tolls down to a grid loses at most its spacing, for each commuter.
+    """
+    problem, bound = optimal.problem, 0.0
+    with suppress(OutOfTimeError):
+        for region in regions(optimal):
+            search = _Search(optimal, region)
+            hours = np.sum(optimal.end[region] - optimal.start[region])
+            bound += problem.capacity * hours * np.diff(search.levels).max()
+            search.refine(run)
+            bound += net_revenue(optimal, search.steps)
+        return min(float(bound), float(optimal.totals[1].sum()))
+    return float(optimal.totals[1].sum())
 
 
 def best_steps(optimal: Slots, rounds: int, run: Run) -> list[Step]:
@@ -58,7 +81,7 @@ class _Search:
         ends = np.array([optimal.start[region], optimal.end[region]])
         self.corners = np.append([0, self.top], optimal.spare(self.region, ends))
         self.valleys = valleys(optimal)[region[:-1]] * (np.diff(region) == 1)
-        count = max(FIRST_LEVELS, 8 * pricing.most_steps)
+        count = max(FIRST_LEVELS, 8 * optimal.problem.steps_in_region)
         self.levels, self.spacing = np.linspace(0, self.top, count), self.top / count
         self.steps: list[Step] = []
 
@@ -110,7 +133,7 @@ class _Branch:
         children: list["_Branch"],
     ) -> None:
         self.first, self.last, self.levels, self.own = first, last, levels, own
-        self.children, most = children, optimal.problem.pricing.most_steps
+        self.children, most = children, optimal.problem.steps_in_region
         self.above = np.zeros((len(levels), most + 1))
         for count in range(most + 1 if children else 0):
             self.above[:, count] = self._splits(slice(None), count).max(axis=-1)

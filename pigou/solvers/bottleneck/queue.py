@@ -45,6 +45,8 @@ def solve(problem: BottleneckProblem, model: Any, solver: Solver, run: Run, star
     if problem.scheme == "marginal":
         for key in (key for key in STEP_KEYS if getattr(problem.pricing, key)):
             run.note(f"'pricing.{key}' is not used: it applies only to the scheme 'steps'")
+        if problem.pricing.objective != "revenue":
+            run.note("'pricing.objective' is not used: it applies only to the scheme 'steps'")
     if solver.takes == "problem":
         answer = _equilibria(problem, run)
         if model is not None and model.pigou.fits(_modelled(answer)):

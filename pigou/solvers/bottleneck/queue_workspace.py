@@ -15,10 +15,10 @@ from pigou.results.bottleneck.certificate import certify, usual_cost
 from pigou.results.outcome import Outcome
 from pigou.solvers.backends.checks import call
 from pigou.solvers.backends.values import assign, values
+from pigou.solvers.bottleneck.parameters import with_parameters
 from pigou.solvers.bottleneck.references import references
 from pigou.solvers.edits import standing
 from pigou.solvers.edits.baseline import Attachment
-from pigou.solvers.edits.parameters import parameter
 from pigou.solvers.run import DEFAULT_GAP, SOLVED, Run, Solver
 
 OTHER_ORDER = (
@@ -47,19 +47,7 @@ class QueueWorkspace(Attachment):
         )
 
     def read_parameters(self) -> BottleneckProblem:
-        standing.refuse_changed_data(self, "demand", "capacity")
-        problem, own = self.problem, self.baseline.components
-        names = {at: each.name for at, each in enumerate(problem.groups)}
-        demand = parameter(own["demand"], names, problem.demand, above=0)
-        (capacity,) = parameter(own["capacity"], {0: None}, np.array([problem.capacity]), above=0)
-        if capacity != problem.capacity or (demand != problem.demand).any():
-            groups = (
-                replace(each, demand=new)
-                for each, new in zip(problem.groups, demand.tolist(), strict=True)
-            )
-            self.problem = replace(
-                problem, capacity=float(capacity), groups=tuple(groups), scenario=None
-            )
+        self.problem = with_parameters(self)
         return self.problem
 
     def fits(self, slots: Slots) -> bool:

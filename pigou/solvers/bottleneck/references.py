@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pigou.data.bottleneck.peak import check_positive
 from pigou.data.bottleneck.problem import NO_TOLL, BottleneckProblem, Timetable
@@ -15,14 +15,35 @@ class References(NamedTuple):
     untolled: Slots
     optimal: Slots  # under the optimal toll, without a cap
 
-    def under(self, run: Run, cap: float, timetable: Timetable = NO_TOLL) -> Slots:
+    @property
+    def stake(self) -> float:
+        """The cost of queueing without a toll, which is about the most that steps can gain."""
+        return float(self.untolled.totals[2].sum()) or 1.0
+
+    def figures(self, own: Slots) -> dict[str, float]:
+        """Those that the objectives maximise."""
+        return {
+            "revenue": float(own.totals[1].sum()),
+            "welfare_gain": own.welfare - self.untolled.welfare,
+            "queue_cost_removed": float(self.untolled.totals[2].sum() - own.totals[2].sum()),
+        }
+
+    def with_pricing(self, **changes: Any) -> "References":
+        problem = self.untolled.problem
+        problem = replace(problem, pricing=replace(problem.pricing, **changes))
+        return References(*(replace(each, problem=problem) for each in self))
+
+    def under(
+        self, run: Run, cap: float, timetable: Timetable = NO_TOLL, near: Slots | None = None
+    ) -> Slots:
         """The equilibrium under a time-varying toll up to a cap, or under steps."""
         if cap == inf or not (cap or len(timetable.tolls)):
             return self.optimal if cap else self.untolled
         problem = self.untolled.problem
         if problem.convention == "paper":
             return replace(self.untolled, cap=cap, timetable=timetable)
-        return equilibrium(problem, run, cap, timetable, self.optimal if cap else self.untolled)
+        near = near or (self.optimal if cap else self.untolled)
+        return equilibrium(problem, run, cap, timetable, near)
 
 
 def references(problem: BottleneckProblem, run: Run) -> References:

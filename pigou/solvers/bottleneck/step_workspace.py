@@ -33,6 +33,10 @@ class StepWorkspace(Attachment):
         standing.refuse_changed_data(self)
         return self.known.optimal.problem
 
+    def references(self, run: Run) -> References:
+        """For the problem as the model's parameters have it."""
+        return self.known
+
     def edits(self) -> Edits:
         edits = super().edits()
         return replace(edits, structural=edits.structural or standing.loosened(self, edits))
@@ -67,10 +71,17 @@ class StepWorkspace(Attachment):
 
     def figures(self, own: Slots) -> list[tuple[Any, float]]:
         """Components of the model, with their values in the equilibrium under its timetable."""
-        return [(self.model.revenue, float(own.totals[1].sum()))]
+        return [(self.baseline.components["revenue"], float(own.totals[1].sum()))]
 
     def read_timetable(self) -> Timetable:
         raise NotImplementedError
+
+    def read_slots(self) -> Slots | None:
+        """The equilibrium under the timetable, if the model holds it."""
+        return None
+
+    def load(self, own: Slots) -> None:
+        """Give the model whatever it has of the equilibrium under its timetable."""
 
     def _search(self, solver: Solver, run: Run, edits: Edits) -> Outcome:
         if edits.structural:
@@ -79,7 +90,3 @@ class StepWorkspace(Attachment):
 
     def _relaxed(self, edits: Edits) -> AbstractContextManager[Any]:
         raise NotImplementedError
-
-    @property
-    def _most_revenue(self) -> float:
-        return (1 + TOLERANCE) * float(self.known.optimal.totals[1].sum())

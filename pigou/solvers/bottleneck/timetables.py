@@ -43,7 +43,9 @@ def nominal_revenue(problem: BottleneckProblem, timetable: Timetable) -> float:
 def broken_limit(optimal: Slots, timetable: Timetable, on_the_clock: bool) -> str | None:
     """In words, a rule of the design that the timetable breaks."""
     pricing, (times, tolls) = optimal.problem.pricing, timetable
-    if toll_excess(optimal, timetable) > TOLERANCE * usual_cost(optimal):
+    if optimal.problem.inscribed and toll_excess(optimal, timetable) > TOLERANCE * usual_cost(
+        optimal
+    ):
         return "a step rises above the optimal toll"
     broken = {
         "max_toll": (tolls > (1 + TOLERANCE) * (pricing.max_toll or np.inf)).any(),
@@ -63,7 +65,7 @@ def _off_grid(values: Any) -> bool:
 def _too_many_steps(optimal: Slots, timetable: Timetable, pooled: bool) -> bool:
     pricing, parts = optimal.problem.pricing, regions(optimal)
     if pooled or len(parts) == 1:
-        return timetable.step_count > pricing.most_steps * len(parts)
+        return timetable.step_count > optimal.problem.steps_in_all
     rim = TOLERANCE * (optimal.end - optimal.start)
     for region in parts:
         rows = [

@@ -81,16 +81,6 @@ def test_steps_without_their_limit_on_number():
     assert summary["revenue"] == pytest.approx(expected["revenue"])
 
 
-def test_a_step_in_another_groups_slots_is_not_called_infeasible():
-    model = pigou.build(
-        pigou.vary(two_groups(4000, 25, "consistent"), {"pricing.per_group": False})
-    )
-    model.late = pyo.Constraint(expr=model.start[1] >= 1.7)
-    summary = pigou.solve(model).summary
-    assert summary["status"] == "not_converged"
-    assert "in whose slots each starts and ends" in summary["message"]
-
-
 def test_a_count_of_steps_is_held_to_the_timetable():
     """The model's own count may include steps that raise no toll."""
     model = pigou.build(one_group(steps=9, clock_interval=0.5))

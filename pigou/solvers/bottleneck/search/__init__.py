@@ -1,0 +1,1 @@
+"""A global search for step tolls, for any objective and under any edits."""
