@@ -4,6 +4,7 @@ python notebooks/store.py [NOTEBOOK ...]
 """
 
 import io
+import os
 import sys
 import tempfile
 from base64 import b64decode, b64encode
@@ -39,5 +40,6 @@ def smaller(png: str) -> str:
 
 
 if __name__ == "__main__":
+    os.environ.pop("MPLBACKEND", None)  # any but the notebook's own would store no plots
     for name in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
         store(Path(name))

@@ -1,11 +1,12 @@
 """Who gains and who loses between two results, before any revenue is handed back."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pigou.data.arrays import ratio
+from pigou.data.arrays import ratio, sums
 from pigou.data.errors import InputError
 
 WHO = ["class", "period"]
@@ -14,6 +15,8 @@ COUNTS = ["trips_gaining", "trips_losing", "trips_unaffected"]
 THRESHOLD = 0.02
 # `trips_better_off` and `trips_worse_off` count any change beyond this share of a trip's cost.
 ROUNDING = 1e-6
+# The drivers that stand for each market where the value of time is distributed; fewer if many.
+RANKS, FEW_RANKS, MANY_MARKETS = 100, 20, 100_000
 
 
 def check_threshold(threshold: Any) -> None:
@@ -38,7 +41,10 @@ def default_threshold(base: Any) -> float:
 
 
 def gains_of(base: Any, result: Any, threshold: float) -> dict[str, pd.DataFrame]:
-    """The table `gains`, and for a network `zone_gains`. Trips are counted as in the base."""
+    """The table `gains`, and for a network `zone_gains` and any `deciles` with their gains.
+
+    Trips are counted as in the base.
+    """
     if base.kind != result.kind:
         raise InputError(f"a {result.kind} cannot be compared with a {base.kind}")
     if base.kind != "network":
@@ -46,12 +52,16 @@ def gains_of(base: Any, result: Any, threshold: float) -> dict[str, pd.DataFrame
     od = _od(base).merge(_od(result), on=["origin", "destination", *WHO], suffixes=("_base", ""))
     trips, saving = od["trips_base"], od["cost_base"] - od["cost"]
     rounding = ROUNDING * od["cost_base"]
+    counts, deciles = _by_driver(od, base, result, threshold) or (
+        _counts(trips, od["cost_money_base"], od["cost_money"], threshold),
+        {},
+    )
     od = od[["origin", *WHO]].assign(
         trips_better_off=trips * (saving > rounding),
         trips_worse_off=trips * (saving < -rounding),
         trips=trips,
         gain=od["consumer_surplus"] - od["consumer_surplus_base"],
-        **_counts(trips, od["cost_money_base"], od["cost_money"], threshold),
+        **counts,
     )
     by_class = od.groupby(WHO, sort=False).sum(numeric_only=True, min_count=1)
     before, after = (each.totals.set_index(WHO) for each in (base, result))
@@ -59,14 +69,16 @@ def gains_of(base: Any, result: Any, threshold: float) -> dict[str, pd.DataFrame
     by_class = by_class[["trips_better_off", "trips_worse_off", "trips", *COUNTS]]
     by_class.insert(2, "gain_per_trip", gain / before["trips"])
     by_class.insert(3, "gain", gain)
-    return {"gains": by_class.reset_index(), "zone_gains": _by_zone(od, result)}
+    return {"gains": by_class.reset_index(), "zone_gains": _by_zone(od, result), **deciles}
 
 
 def _od(result: Any) -> pd.DataFrame:
     """With costs net of any credits. An earlier release stored no money for each OD pair."""
     lacking = [name for name in ("cost_money", "consumer_surplus") if name not in result.od]
     return result.od.assign(
-        cost=result.od.get("net_cost", result.od["cost"]), **dict.fromkeys(lacking, np.nan)
+        market=np.arange(len(result.od)),
+        cost=result.od.get("net_cost", result.od["cost"]),
+        **dict.fromkeys(lacking, np.nan),
     )
 
 
@@ -76,6 +88,34 @@ def _counts(trips: Any, before: Any, after: Any, threshold: float) -> dict[str, 
     return {
         name: (trips * mask).where(saving.notna()) for name, mask in zip(COUNTS, masks, strict=True)
     }
+
+
+def _by_driver(
+    od: pd.DataFrame, base: Any, result: Any, threshold: float
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]] | None:
+    """The counts and the deciles, where the drivers of one OD pair may fare differently."""
+    if "deciles" not in result.table_names:
+        return None
+    parts = RANKS if len(od) <= MANY_MARKETS else FEW_RANKS
+    ranks, alike = (np.arange(parts) + 0.5) / parts, np.zeros(len(base.od))
+    before = base._drivers(ranks) if "deciles" in base.table_names else repeat((alike, alike))
+    if before is None or (after := result._drivers(ranks)) is None:
+        return None
+    deciles, trips = result.deciles, od["trips_base"] / parts
+    classes = [(od["class"] == name, rows) for name, rows in deciles.groupby("class")]
+    counts: dict[str, Any] = dict.fromkeys(COUNTS, 0.0)
+    gain, size = np.zeros((2, len(deciles)))
+    for (value, above), (_, above_base) in zip(after, before, strict=False):
+        old = od["cost_money_base"] + above_base[od["market_base"]]
+        new = od["cost_money"] + above[od["market"]]
+        for name, each in _counts(trips, old, new, threshold).items():
+            counts[name] += each
+        for own, rows in classes:
+            tops = rows["value_of_time_high"].to_numpy()[:-1]
+            row = rows.index.to_numpy()[np.searchsorted(tops, value[od["market"][own]])]
+            gain += sums(row, (trips * (old - new))[own].fillna(0).to_numpy(), len(deciles))
+            size += sums(row, trips[own].to_numpy(), len(deciles))
+    return counts, {"deciles": deciles.assign(gain_per_trip=ratio(gain, size))}
 
 
 def _by_group(base: Any, result: Any, threshold: float) -> pd.DataFrame:

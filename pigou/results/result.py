@@ -1,7 +1,7 @@
 """What every result has: a summary, tables, and a way to write them."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import pandas as pd
 
+from pigou.data.arrays import Floats
 from pigou.data.errors import InputError
 from pigou.data.problem import Problem
 from pigou.data.scenario import Scenario
@@ -126,6 +127,10 @@ class Result:
         """Take on tables that cannot be made again."""
         self._kept = {**self._kept, **tables}
         vars(self).update({name: frame.copy() for name, frame in tables.items()})
+
+    def _drivers(self, ranks: Floats) -> Iterator[tuple[Floats, Floats]] | None:
+        """How costs differ within each OD pair, for a result that has `deciles` and its paths."""
+        return None
 
     @property
     def _inputs(self) -> frozenset[Path]:

@@ -1,5 +1,6 @@
 """Changes from a baseline, and who gains."""
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
@@ -134,3 +135,34 @@ def test_a_sweep_gives_its_changes(tmp_path):
     assert "no measure of a benefit" not in (tmp_path / "sweep.html").read_text()
     lines = pigou.plot_sweep(pd.read_csv(tmp_path / "sweep.csv")).axes[0].lines
     assert list(lines[-1].get_ydata()) == pytest.approx(table["welfare_change"][1::2].tolist())
+
+
+def test_the_drivers_of_one_pair_gain_and_lose_by_their_value_of_time(tmp_path):
+    """A toll of 1 on the road of time x/2, beside a free one of 3x/2; with no toll both take 3/8.
+
+    Values of time are even from 0.5 to 4.5, so a share x of drivers pays where
+    (4.5 - 4x)(3/2 - 2x) = 1.
+    """
+    road = {"from_node": 1, "to_node": 2, "delay": "polynomial", "free_flow_time": 0}
+    drivers = {
+        "demand": [{"origin": 1, "destination": 2, "demand": 1}],
+        "value_of_time": {"distribution": "uniform", "low": 0.5, "high": 4.5},
+    }
+    scenario = {
+        "network": {"links": [road | {"a1": 0.5}, road | {"a1": 1.5}], "time_unit": "h"},
+        "classes": [drivers],
+        "pricing": {"scheme": "fixed", "tolls": [{"link_id": 1, "toll": 1}]},
+    }
+    result = pigou.appraise(pigou.load(scenario), threshold=0.5, solver="paths", gap=1e-12)
+    x, value = min(np.roots([8, -15, 5.75])), np.linspace(0.5, 4.5, 20_001)[1::2]
+    gain = 0.375 * value - np.minimum(1 + 0.5 * x * value, 1.5 * (1 - x) * value)
+    shares = [0, np.mean(gain < -0.5), np.mean(gain >= -0.5)]
+    assert 0.2 < shares[1] < 0.8
+    assert result.gains[COUNTS].iloc[0].tolist() == pytest.approx(shares, abs=0.01)
+    by_decile = gain.reshape(10, -1).mean(axis=1)
+    assert result.deciles["gain_per_trip"].tolist() == pytest.approx(by_decile, abs=1e-3)
+
+    pigou.solve(pigou.vary(result.problem, {"pricing": {"scheme": "none"}})).write(tmp_path)
+    by_mean = pigou.appraise(solved(result.problem, "paths"), pigou.load_result(tmp_path))
+    assert "gain_per_trip" not in by_mean.deciles
+    assert "pair's mean" in by_mean._repr_html_()

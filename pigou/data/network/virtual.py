@@ -34,6 +34,7 @@ class Facilities(NamedTuple):
 class Areas(NamedTuple):
     names: list[str]
     link: Ints
+    inside: list[Mask]  # each area's nodes
 
 
 @dataclass(frozen=True, eq=False)

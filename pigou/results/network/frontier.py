@@ -1,5 +1,6 @@
 """Who takes which path, and who pays, where the value of time is distributed."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -52,6 +53,19 @@ class Frontier:
             )
             for name, at in (("low", self.stop), ("high", self.start))
         }
+
+    def drivers(self, time: Floats, ranks: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """At each rank in every market, from 0 to 1: that driver's value of time, and the money by
+        which their trip's cost is above the market's mean.
+        """
+        markets = np.arange(len(self.problem.demand))
+        mean = sums(self.market, self.value * time + self.paths.share * self.toll, len(markets))
+        for rank in ranks:
+            weight = evaluate(self.distributions, QUANTILE, markets, rank)
+            taken = self.part * ((self.start <= rank) & (rank < self.stop))
+            cost = taken * (self.toll + ratio(time, weight[self.market], 0))
+            above = sums(self.market, cost, len(markets)) - mean
+            yield self._per_hour(weight), np.where(weight > 0, above, 0)
 
     def deciles(self, trips: Floats, time: Floats) -> pd.DataFrame:
         """Each distributed class in ten equal parts, from the lowest value of time."""

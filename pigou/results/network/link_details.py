@@ -16,7 +16,7 @@ READ = re.compile(
     r"|delay_parameter|flow_period|a\d|vdf_.*"
 )
 # Names that a result may use, or that would mislead a reader of tolls or counts.
-TAKEN = re.compile(r"class|cost|congestion|flow_change|(baseline|emissions)_\w+")
+TAKEN = re.compile(r"class|cost|congestion|charged_by|flow_change|(baseline|emissions)_\w+")
 # A code that a float would spoil.
 CODE = re.compile(r"\s*(0\d|\d{16})")
 MOST_CONNECTORS = 0.6
@@ -31,6 +31,8 @@ def with_details(links: pd.DataFrame, problem: NetworkProblem) -> pd.DataFrame:
         saturation=ratio(links["flow"].to_numpy(), capacity),
         connector=np.tile(_connectors(problem), periods),
     )
+    if (charged := _charged_by(problem)).any():
+        links["charged_by"] = np.tile(charged, periods)
     own: dict[str, Any] = {}
     for name in network.columns:
         values = None if READ.fullmatch(name) else _own_column(network, name, periods)
@@ -42,6 +44,20 @@ def with_details(links: pd.DataFrame, problem: NetworkProblem) -> pd.DataFrame:
                 header = f"input_{header}"
             own[header] = values
     return links.join(pd.DataFrame(own, links.index))
+
+
+def _charged_by(problem: NetworkProblem) -> np.ndarray:
+    """The facility and the areas whose charges a trip pays if it takes each link."""
+    network, virtual = problem.network.roads, problem.network.virtual_links
+    names = np.full(len(network.link_ids), "", dtype=object)
+    if virtual is None:
+        return names
+    facilities, areas = virtual.facilities, virtual.areas
+    members = [facilities.member == at for at in range(len(facilities.names))]
+    members += [inside[network.from_node] | inside[network.to_node] for inside in areas.inside]
+    for name, links in zip([*facilities.names, *areas.names], members, strict=True):
+        names[links] = [f"{each}; {name}" if each else str(name) for each in names[links]]
+    return names
 
 
 def _capacity(network: Network) -> Floats:

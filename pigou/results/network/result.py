@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pigou.data.arrays import ratio
+from pigou.data.arrays import Floats, ratio
 from pigou.data.errors import InputError
 from pigou.data.network.flows import Flows, PathSet, ShadowPrices
 from pigou.data.network.problem import NetworkProblem
@@ -210,6 +210,13 @@ class NetworkResult(Result):
         measures = self._measures
         time = measures.paths.totals(self.problem, measures.time)
         return Frontier(self.problem, measures.paths).deciles(measures.flows.trips, time)
+
+    def _drivers(self, ranks: Floats) -> Iterator[tuple[Floats, Floats]] | None:
+        from pigou.results.network.frontier import Frontier
+
+        network, paths = self.problem.network, self._measures.paths
+        time = self._measures.time + network.distance_factor * network.length
+        return Frontier(self.problem, paths).drivers(paths.totals(self.problem, time), ranks)
 
     @cached_property
     def curve(self) -> pd.DataFrame:

@@ -107,7 +107,7 @@ def facilities_table(measures: Measures) -> pd.DataFrame:
 
 
 def areas_table(measures: Measures) -> pd.DataFrame:
-    names, links = _having(measures.problem.network, "areas").areas
+    names, links, _ = _having(measures.problem.network, "areas").areas
     columns = {"area": pd.Index(names)}
     return _takings(measures, columns, links, np.arange(len(links)), "charge")
 

@@ -7,5 +7,7 @@ SCALES = {
     "change": ["#0b4f94", "#2f83c2", "#7db6dc", "#b4b9c2", "#f0a368", "#dc6325", "#9e2a0e"],
 }
 SCALES["gain"] = SCALES["change"][::-1]
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+NAMES = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
 NOTHING = "#c3c8d0"
 GAINING, LOSING = SCALES["gain"][-2], SCALES["gain"][1]

@@ -142,5 +142,5 @@ def test_an_infeasible_result_is_written_with_its_conflicts(tmp_path):
 def test_a_plot_that_fails_costs_no_table(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "_svg", lambda *_: 1 / 0)
     with pytest.warns(RuntimeWarning, match="could not be drawn"):
-        solved(pigou.example("braess")).write(tmp_path)
-    assert len(pigou.load_result(tmp_path).links) == 5
+        solved(pigou.example("express-lane")).write(tmp_path)
+    assert len(pigou.load_result(tmp_path).links) == 2

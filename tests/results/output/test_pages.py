@@ -63,9 +63,15 @@ def pages(browser, tmp_path_factory):
     folder, plain = tmp_path_factory.mktemp("pages"), {"solver": "paths", "progress": False}
     tolled = {"pricing": {"scheme": "fixed", "tolls": [{"link_id": "east", "toll": 1}]}}
     policies = {LONG: MARGINAL, HOSTILE: tolled, "wrong": {"x": 1}, "same": {}}
+    charged = {
+        "scheme": "fixed",
+        "facilities": [{"name": HOSTILE, "links": ["east"], "per_km": 0.1}],
+        "area": {"name": "Town", "nodes": ["a"], "charge": 1},
+    }
     outputs = {
         "street": pigou.appraise(pigou.vary(street(), tolled), **plain),
         "city": pigou.appraise(pigou.example("city", overrides=MARGINAL), **plain),
+        "charged": pigou.solve(pigou.vary(street(), {"pricing": charged}), **plain),
         "corridor": pigou.appraise(
             pigou.example("corridor", overrides={"pricing.scheme": "congestion"})
         ),
@@ -99,15 +105,17 @@ def picture(page):
 
 
 def tooltip_at(page, right, down):
-    """With the pointer so many pixels from the middle of the map."""
+    """With the pointer so many pixels from the middle of the network."""
     canvas = page.find_element("css selector", "canvas")
+    middle = "map.frame.x + (map.frame.scale * map.shapes.width - map.width) / 2"
+    right += round(page.execute_script(f"{MAP} return {middle}"))
     page.execute_script("arguments[0].scrollIntoView()", canvas)
     ActionChains(page, 0).move_to_element_with_offset(canvas, right, down).perform()
     return page.find_element("css selector", ".tooltip").text
 
 
 @pytest.mark.parametrize(
-    "name", ["street", "city", "corridor", "bottleneck", "policies", "solvers", "sweep"]
+    "name", ["street", "city", "charged", "corridor", "bottleneck", "policies", "solvers", "sweep"]
 )
 def test_a_page_fits_and_loads_nothing(show, name):
     page = show(name)
@@ -134,6 +142,15 @@ def test_the_layers_switch(show):
     assert list(seen) == ["Flow", "Change in flow", "Congestion", "Toll", "Gain by zone"]
     assert [len(set(each)) for each in zip(*seen.values(), strict=True)] == [5, 5]
     assert tooltip_at(page, 0, 0).startswith("Zone 1\nGain per trip")
+
+
+def test_facilities_and_areas_have_a_layer(show):
+    page = show("charged")
+    page.find_element("xpath", "//button[.='Facilities and areas']").click()
+    legend = [each.text for each in page.find_elements("css selector", ".legend span")]
+    assert legend == ["none", f"{HOSTILE}; Town", "Town"]
+    rise = page.execute_script(f"{MAP} return map.frame.scale * map.shapes.height")
+    assert f"Charged by\n{HOSTILE}; Town" in tooltip_at(page, 0, round(rise / 2 + 5))
 
 
 def test_the_map_zooms_and_pans(show):

@@ -90,6 +90,21 @@ def test_signs_shares_and_clocks():
     assert [clock(each) for each in (-0.25, 7.9999, 25)] == ["23:45", "08:00", "01:00"]
 
 
+def test_a_few_trips_are_not_rounded_to_none():
+    gains = pd.DataFrame({"trips_gaining": [1], "trips_losing": [0], "trips_unaffected": [1e6]})
+    assert headline.who_gains(DOLLARS, gains, 0.05).startswith("Under 0.01% of trips gain more")
+
+
+def test_a_missed_target_is_a_caution_at_the_top():
+    capped = {"scheme": "target", "links": [1], "max_flow": 100, "max_toll": 0.1}
+    page = result_page(
+        solved(pigou.example("express-lane", overrides={"pricing": capped}), "paths")
+    )
+    opening = page[page.index("<header") : page.index("<nav")]
+    assert "misses 1 target." in opening
+    assert "elastic demand \N{MIDDLE DOT} a distributed value of time" in opening
+
+
 def test_every_measure_is_known():
     glossary = tomllib.loads(Path(terms.__file__).with_suffix(".toml").read_text())
     del glossary["tables"]

@@ -34,7 +34,8 @@ def test_a_result_loads_again_with_its_plots(name, tmp_path):
     assert loaded.plot().axes
     assert loaded.settings == result.settings
     report = (tmp_path / "report.html").read_text()
-    assert report.count("<img") == len({*loaded.plot_names} - {"map", "links", "gains"})
+    left_out = {"map", "links", "gains", *["convergence"] * (len(result.history) <= 2)}
+    assert report.count("<img") == len({*loaded.plot_names} - left_out)
     assert "http:" not in report
     assert "https:" not in report
     assert "converged" in loaded._repr_html_()

@@ -89,7 +89,7 @@ class VirtualReader:
                 self.facilities.member,
                 *(np.arange(self.first_pair, len(ids)), facility, entry, exit_, kilometres),
             ),
-            areas=Areas(self.area_names, np.arange(self.first_area, self.first_pair)),
+            areas=Areas(self.area_names, np.arange(self.first_area, self.first_pair), self.inside),
             closed=closed,
             graph=graph,
         )

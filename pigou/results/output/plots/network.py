@@ -67,14 +67,20 @@ def frontier(result: Any, origin: Any = None, destination: Any = None) -> Plot:
 
 
 def deciles(result: Any) -> Plot:
-    figure, (toll, time) = panels(2, 5)
-    for name, own in result.deciles.groupby("class"):
-        toll.plot(own["decile"], own["toll"], marker="o", label=name)
-        time.plot(own["decile"], own["time"], marker="o")
-    label = "Decile of the value of time"
-    toll.set(xlabel=label, ylabel=heading(result, "Mean toll", "money"), xticks=range(1, 11))
-    time.set(xlabel=label, ylabel=f"Mean time ({result.summary['time_unit']})", xticks=range(1, 11))
-    toll.legend()
+    labels = {
+        "toll": heading(result, "Mean toll", "money"),
+        "time": heading(result, "Mean time", "time"),
+        "gain_per_trip": heading(result, "Gain per trip", "money"),
+    }
+    columns = [name for name in labels if name in result.deciles]
+    figure, row = panels(len(columns), 11 / len(columns), 3.4)
+    for axes, column in zip(row, columns, strict=True):
+        for name, own in result.deciles.groupby("class"):
+            axes.plot(own["decile"], own[column], marker="o", label=name)
+        axes.set(xlabel="Decile of the value of time", ylabel=labels[column], xticks=range(1, 11))
+        if column == "gain_per_trip":
+            axes.axhline(0, color="black", linewidth=0.8)
+    row[0].legend()
     return figure
 
 

@@ -16,8 +16,7 @@ from pigou.results.output import palette
 from pigou.results.output.words.numbers import clock
 from pigou.results.output.words.terms import Terms
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
+COLOURS = palette.NAMES
 GREY = "#BBBBBB"
 # Whether panels go one under another, as on a phone.
 stacked = ContextVar("stacked", default=False)

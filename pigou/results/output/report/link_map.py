@@ -64,13 +64,20 @@ def link_map(terms: Terms, results: Mapping[str, Any]) -> Markup:
         else:
             left_out.append(f"the column '{name}'")
     frames: list[pd.DataFrame] = []
-    zone_frames, size_of_view = [], 0
+    zone_frames, size_of_view, charged = [], 0, _charged(results)
     for name, result, period in _views(results):
         if frames and size + size_of_view > VIEW_BYTES:
             left_out.append(f"the views from '{name}' on")
             break
         frames.append(roads_in(result, period))
         view: dict[str, Any] = {"name": name, "links": _values(terms, frames[-1], VALUES)}
+        if "charged_by" in frames[-1]:
+            view["links"]["charged_by"] = {
+                "label": terms("charged_by").label,
+                "words": _texts(charged),
+                "places": 0,
+                "values": charged.get_indexer(frames[-1]["charged_by"].astype(str)).tolist(),
+            }
         if "zone_gains" in result.table_names:
             zones = result.zone_gains.dropna(subset=["x", "y", "gain_per_trip"])
             zone_frames.append(zones)
@@ -82,6 +89,8 @@ def link_map(terms: Terms, results: Mapping[str, Any]) -> Markup:
         size += size_of_view
     roads = pd.concat(frames).query("~connector")
     data["layers"] = list(_link_layers(terms, roads))
+    if len(charged) > 1:
+        data["layers"].append(_charged_layer(charged, _top(roads["flow"])))
     if zone_frames and len(zones := pd.concat(zone_frames)):
         data["layers"].append(_zone_layer(terms, zones, first.summary["gain_threshold"]))
     data["nothing"] = palette.NOTHING
@@ -115,7 +124,7 @@ def _own_columns(terms: Terms, links: pd.DataFrame) -> Iterator[tuple[str, dict[
     if links["length"].notna().any():
         yield "length", _numbers(terms("length"), links["length"])
     for name in links.columns[links.columns.get_loc("connector") + 1 :]:
-        if name not in (*VALUES, "geometry", "baseline_time"):
+        if name not in (*VALUES, "geometry", "baseline_time", "charged_by"):
             codes, words = pd.factorize(links[name])
             words = [f"{each:.10g}" if isinstance(each, float) else each for each in words]
             yield name, {"label": name, "words": _texts(words), "values": codes.tolist()}
@@ -191,6 +200,30 @@ def _toll_layer(term: Term, tolls: pd.Series) -> dict[str, Any]:
         breaks = _round([top * share for share in (0.1, 0.25, 0.5, 0.75)])
         layer = _layer("Toll", "toll", term, breaks, colours)
     return layer | {"width": "toll", "widest": top, "zero": "no toll"}
+
+
+def _charged(results: Mapping[str, Any]) -> pd.Index:
+    """The facilities and areas of any result, after the empty name."""
+    names = (name for each in results.values() for name in each.links.get("charged_by", ()))
+    return pd.Index(["", *map(str, names)]).unique()
+
+
+def _charged_layer(charged: pd.Index, busiest: float) -> dict[str, Any]:
+    """Their tolls are no link's own, so this shows where they lie. The last colour has the rest."""
+    colours, labels = palette.NAMES, _texts(charged[1:])
+    if len(labels) > len(colours):
+        labels = [*labels[: len(colours) - 1], "others"]
+    return {
+        "name": "Facilities and areas",
+        "column": "charged_by",
+        "title": "Charged by",
+        "breaks": [at + 1.5 for at in range(len(labels) - 1)],
+        "colours": colours,
+        "labels": labels,
+        "zero": "none",
+        "width": "flow",
+        "widest": busiest,
+    }
 
 
 def _zone_layer(terms: Terms, zones: pd.DataFrame, threshold: float) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 // The report's map, on a canvas. link_map.py makes its data. Users' names are only ever set as text.
 
 const MARGIN = 30; // pixels around the network when it is fitted
+const BUTTONS = 40; // and the further room that the zoom buttons take on its right
 const MOST_ZOOM = 5000;
 const WIDTHS = 8; // links are drawn in batches, one for each colour and each of these widths
 const SLOW_DRAW = 12; // ms; beyond this a moving map shifts its last picture until it rests
@@ -180,10 +181,10 @@ class LinkMap {
     this.density = window.devicePixelRatio || 1;
     canvas.width = picture.width = Math.round(this.width * this.density);
     canvas.height = picture.height = Math.round(this.height * this.density);
-    const across = (this.width - 2 * MARGIN) / (shapes.width || 1);
+    const across = (this.width - 2 * MARGIN - BUTTONS) / (shapes.width || 1);
     const scale = Math.min(across, (this.height - 2 * MARGIN) / (shapes.height || 1));
     const [x, y] = [this.width - scale * shapes.width, this.height - scale * shapes.height];
-    this.frame = this.fitted = { scale, x: x / 2, y: y / 2 };
+    this.frame = this.fitted = { scale, x: Math.min(x / 2, x - MARGIN - BUTTONS), y: y / 2 };
     this.draw();
   }
 

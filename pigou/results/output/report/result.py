@@ -13,6 +13,7 @@ from pigou.results.output.report.inputs import foot, inputs
 from pigou.results.output.report.link_map import link_map
 from pigou.results.output.words.account import Account
 from pigou.results.output.words.numbers import counted
+from pigou.results.output.words.scheme import behaviour
 from pigou.results.output.words.terms import DUST, table_title
 
 CAPTIONS = {
@@ -20,7 +21,7 @@ CAPTIONS = {
     "convergence": "The gap as the solve went on",
     "counts": "Modelled against counted vehicles",
     "curve": "The toll curve, over the trips that pay it",
-    "deciles": "Toll and time, from those who value time least to those who value it most",
+    "deciles": "From those who value time least to those who value it most",
     "frontier": "The trade between time and toll",
     "gain_by_links": "What each further tolled link gains",
     "gains": "Gain per trip",
@@ -35,7 +36,9 @@ PLACED = (
     *("groups", "flows", "arrivals", "curves", "roads"),
 )
 RANKED_BY = {"charges": "charge", "ramp_pairs": "revenue", "targets": ["missed", "toll"]}
+TRADE = ("bought", "payment")
 FEW = 10
+MIDNIGHT = "The clock reads 00:00 at the time 0 of the scenario's preferences."
 GAINS = (
     "A gain is the fall in what a trip costs in time and tolls together, in money, before any "
     "revenue is handed back."
@@ -84,6 +87,7 @@ class Report(Account):
                     parts.append(f"{plural}: {', '.join(map(str, names))}")
                 elif len(names) > 1:
                     parts.append(counted(len(names), name, plural))
+            parts += behaviour(self.settings)
         else:
             roads = (
                 counted(len(result.roads), "road")
@@ -126,17 +130,23 @@ class Report(Account):
             shown = bool(steps) and [
                 tag("h3", "Timetable"),
                 blocks.grid(head, steps, [False, False, True]),
+                result.summary["peak_start"] < 0 and blocks.note(MIDNIGHT),
             ]
             yield blocks.pair([shown, blocks.facts(self.particulars)], self.chart("tolls"))
         else:
             charts = self.chart("curve"), self.chart("gain_by_links")
             yield blocks.pair(blocks.facts(self.particulars), charts)
-        for name in result.table_names:
+        for name in sorted(result.table_names, key=RANKED_BY.__contains__):
             if name not in (*PLACED, "timetable"):
-                frame = _chief_first(name, getattr(result, name))
+                frame = getattr(result, name)
+                most = FEW if len(frame) > 2 * FEW and name in RANKED_BY else 2 * FEW
+                frame = _chief_first(name, frame)
                 if name == "curve":
                     frame = frame.rename(columns={"amount": result.summary["attribute"]})
-                yield self.table(name, frame, most=2 * FEW)
+                if name == "credits":  # the market clears only to within the gap
+                    traded = frame["bought"].abs() > DUST * frame["used"]
+                    frame = frame.assign(**{key: frame[key] * traded for key in TRADE})
+                yield self.table(name, frame, most=most)
 
     def network(self) -> Iterator[tuple[str, Any]]:
         if "nodes" in self.result.table_names:

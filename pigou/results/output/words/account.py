@@ -70,7 +70,7 @@ class Account:
         if "gains" not in self.result.table_names:
             return None
         text = headline.who_gains(self.terms, self.result.gains, self.summary["gain_threshold"])
-        if "deciles" in self.result.table_names:  # travellers differ within an OD pair
+        if "deciles" in self.result.table_names and "gain_per_trip" not in self.result.deciles:
             return f"Taking each origin-destination pair's mean, {text[0].lower()}{text[1:]}"
         return text
 
@@ -99,6 +99,8 @@ class Account:
             yield f"The solve did not converge: {summary['message']}. The figures are not final."
         elif summary.get("certified") == "optimality":
             yield "This is the optimum of an edited model, and need not be an equilibrium."
+        if self.has_answer and (missed := summary.get("targets_missed", 0)) > 0:
+            yield f"Even the highest toll that is allowed misses {counted(missed, 'target')}."
         if self.baseline and self.baseline["status"] != "converged":
             yield "The baseline did not converge, so the changes from it are not final."
 

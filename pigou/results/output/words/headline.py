@@ -46,6 +46,7 @@ class Figure(NamedTuple):
     value: float
     base: float = math.nan
     has_level: bool = True  # welfare has none that means anything
+    beside: float = 0.0  # the size of the sums that it is read with
 
     @property
     def change(self) -> float:
@@ -60,7 +61,7 @@ class Figure(NamedTuple):
     @property
     def places(self) -> int:
         """Enough to show the change, within reason."""
-        shown = [self.value, self.base] if self.has_level else [self.change]
+        shown = [self.value, self.base] if self.has_level else [max(abs(self.change), self.beside)]
         places = self.term.places(shown)
         if self.term.measure in ("money", "count") or not self.has_level:
             return places
@@ -77,6 +78,10 @@ class Figure(NamedTuple):
 
     def change_text(self) -> str:
         return self.change_term.text(self.change, self.places)
+
+    def amount(self) -> str:
+        """The size of the change, with its unit."""
+        return self.term.amount(abs(self.change), None if self.has_level else self.places)
 
     def share_text(self) -> str:
         return percent(self.share, signed=True) if is_number(self.share) else ""
@@ -99,10 +104,12 @@ def figures(
         named["time_per_trip"] = terms.term("Queueing per trip", "hours")
     if "other_mode_demand" in row:
         named["total_demand"] = terms.term("Trips by car", "count")
-    found = {}
+    found, raised = {}, abs(own.get("revenue", 0) - before.get("revenue", 0))
     for key, value in own.items():
-        has_level = key not in ("travellers", "welfare")
-        figure = Figure(named.get(key) or terms(key), value, before.get(key, math.nan), has_level)
+        term, has_level = named.get(key) or terms(key), key not in ("travellers", "welfare")
+        figure = Figure(term, value, before.get(key, math.nan), has_level)
+        if abs(figure.change) >= 10:
+            figure = figure._replace(beside=raised)
         if has_level or is_number(figure.base):
             found[key] = figure
     return found
@@ -153,7 +160,7 @@ def _traffic(found: Mapping[str, Figure]) -> Iterator[str]:
             yield _moves(f"{key.removeprefix('emissions_')} emissions", each, plural=True)
         elif key in ("total_travel_time", "mean_speed", "emission_cost"):
             yield _moves(name if key != "emission_cost" else f"the {name}", each)
-        elif key == "total_demand" and abs(each.change) > 0:
+        elif key in ("total_demand", "other_mode_demand") and abs(each.change) > 0:
             yield _moves(name, each, plural=True)
 
 
@@ -163,13 +170,13 @@ def _moves(name: str, figure: Figure, plural: bool = False) -> str:
     verb = ("rise" if figure.change > 0 else "fall") + "s" * (not plural)
     if is_number(figure.share):
         return f"{name} {verb} by {percent(abs(figure.share))}"
-    return f"{name} {verb} by {figure.term.amount(abs(figure.change))}"
+    return f"{name} {verb} by {figure.amount()}"
 
 
 def _money(found: Mapping[str, Figure]) -> Iterator[str]:
     parts = []
     if (travellers := found.get("travellers")) and travellers.change:
-        amount = travellers.term.amount(abs(travellers.change))
+        amount = travellers.amount()
         parts.append(f"travellers {'gain' if travellers.change > 0 else 'lose'} {amount}")
     if (revenue := found.get("revenue")) and revenue.change:
         by_amount = _moves("revenue", revenue._replace(has_level=False))
@@ -193,8 +200,9 @@ def who_gains(terms: Terms, gains: Any, threshold: float) -> str:
     if counts[0]:
         verbs[1] = "lose more than that"
     parts = [
-        f"{percent(each / counts.sum())} {verb}"
-        for each, verb in zip(counts, verbs, strict=True)
-        if each
+        f"{percent(share) if share >= 1e-4 else 'under 0.01%'} {verb}"
+        for share, verb in zip(counts / counts.sum(), verbs, strict=True)
+        if share
     ]
-    return f"{joined(parts).replace('%', '% of trips', 1)}."
+    text = joined(parts).replace("%", "% of trips", 1)
+    return f"{text[0].upper()}{text[1:]}."

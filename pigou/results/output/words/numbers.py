@@ -45,7 +45,7 @@ def rounded(value: float, places: int | None = None, *, signed: bool = False) ->
 
 
 def percent(share: float, *, signed: bool = False) -> str:
-    places = 2 if 5e-5 <= abs(share) < 0.001 else int(0 < abs(round(share, 4)) < 1)
+    places = 2 if 5e-5 <= abs(share) < 0.00095 else int(0 < abs(round(share, 4)) < 1)
     return f"{rounded(100 * share, places, signed=signed)}%"
 
 

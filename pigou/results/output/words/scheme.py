@@ -10,6 +10,7 @@ from pigou.results.output.words.terms import Terms, is_number
 
 Pricing = Mapping[str, Any]
 MOST_NAMED = 6
+ELASTIC = "elastic demand"
 SIMPLE = {
     "none": "No pricing scheme",
     "marginal": "Marginal-cost tolls, under which each vehicle pays for the delay that it causes",
@@ -32,6 +33,17 @@ def title(kind: str, settings: Mapping[str, Any]) -> str:
     source = PurePath(settings.get("source", ""))
     name = source.parent.name if source.stem == "scenario" else source.stem
     return name if name not in ("", "input", "..", "links", "link") else f"Road pricing on a {kind}"
+
+
+def behaviour(settings: Mapping[str, Any]) -> list[str]:
+    """How a network's travellers respond, beyond taking the cheapest path."""
+    found = []
+    for each in _listed(settings.get("scenario", {}).get("classes")):
+        form = (each.get("elasticity") or {}).get("form")
+        found.append({None: "fixed demand", "logit": "logit mode choice"}.get(form, ELASTIC))
+        found += ["logit route choice"] * bool(each.get("route_choice"))
+        found += ["a distributed value of time"] * isinstance(each.get("value_of_time"), Mapping)
+    return list(dict.fromkeys(found))
 
 
 def dotted(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
