@@ -65,7 +65,7 @@ def _virtual_booths(reading: Reading, network: Network) -> dict[str, Floats]:
     for number in _rated(reading, network):
         own = pairs.facility == number
         booths[pairs.names[number]] = sums(pairs.link[own], pairs.kilometres[own], count)
-    for name, link in zip(*virtual.areas, strict=True):
+    for name, link in zip(virtual.areas.names, virtual.areas.link, strict=True):
         booths[name] = 1.0 * (np.arange(count) == link)
     return booths
 

@@ -83,6 +83,8 @@ class RoutedWorkspace(Workspace):
 class PathWorkspace(RoutedWorkspace):
     """`solve_first` gives the model its paths, if one of them is used before any solve."""
 
+    flows_by_origin = False  # in place of paths, as in an exported copy
+
     def __init__(
         self, problem: NetworkProblem, form: DemandForm, solve_first: Callable[[Any], None]
     ) -> None:
@@ -105,8 +107,8 @@ class PathWorkspace(RoutedWorkspace):
         return path_based.build(problem, keys), path_based.path_components(problem)
 
     @property
-    def is_complete(self) -> bool:  # type: ignore[override]
-        return self.every_path is not None
+    def is_complete(self) -> bool:
+        return self.flows_by_origin or self.every_path is not None
 
     @property
     def has_paths(self) -> bool:
@@ -127,7 +129,7 @@ class PathWorkspace(RoutedWorkspace):
             return self.model
         copy = self.model.clone()
         copy.make("class_balance", partial(add_origin_flows, copy, problem, self.keys))
-        copy.pigou.is_complete = True
+        copy.pigou.flows_by_origin = True
         return copy
 
     def complete(self) -> str | None:

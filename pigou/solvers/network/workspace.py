@@ -32,8 +32,6 @@ class Workspace(Attachment):
     problem: NetworkProblem
 
     REWRITABLE: tuple[str, ...] = ("link_time", "inverse_demand")
-    # Whether the model holds every way to route the trips, so that what it proves is so.
-    is_complete = True
     limits: Any = None  # a `ModelLimits`, if there are targets or credits
 
     def __init__(self, model: Any, problem: NetworkProblem, keys: Keys) -> None:
@@ -93,6 +91,11 @@ class Workspace(Attachment):
                 self.bound_duals[item.name] = dual
             else:
                 self.model.dual[item] = dual
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the model holds every way to route the trips, so that what it proves is so."""
+        return True
 
     @property
     def needs_solve(self) -> bool:

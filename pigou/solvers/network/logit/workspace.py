@@ -28,7 +28,7 @@ class LogitWorkspace(FlowByPath, PathWorkspace):
         return explicit.build_without_paths(problem, keys), explicit.path_components(problem)
 
     @property
-    def is_complete(self) -> bool:  # type: ignore[override]
+    def is_complete(self) -> bool:
         every = self.every_path
         return bool(self.routes and every) and all(
             set(own) >= set(others) for own, others in zip(self.routes, every or (), strict=True)
