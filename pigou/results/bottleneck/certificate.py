@@ -1,6 +1,7 @@
 """Checks that slots are an equilibrium, from the slots and the problem alone."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,7 +22,17 @@ class Certificate:
     gap: float  # the worst share lost or invented, plus that gain over the mean trip cost
 
 
+# A solve asks about the same slots many times, some of them after its time limit.
+_known: WeakKeyDictionary[Slots, Certificate] = WeakKeyDictionary()
+
+
 def certify(slots: Slots) -> Certificate:
+    if slots not in _known:
+        _known[slots] = _certified(slots)
+    return _known[slots]
+
+
+def _certified(slots: Slots) -> Certificate:
     problem = slots.problem
     if not (len(slots.group) and np.isfinite([*slots.start, *slots.end, *slots.cost]).all()):
         return Certificate(np.inf, np.inf, np.inf)

@@ -29,7 +29,7 @@ def certify(
     """`shadow` has the axes (road, side, group), and adds to the costs."""
     shape = len(problem.roads), 2, len(problem.groups)
     extra = np.zeros(shape) if shadow is None else shadow
-    least = np.min([least_costs(each) + extra[each.road, each.side] for each in profiles], axis=0)
+    least = least_costs(profiles, extra)
     served, borne, excess = np.zeros((3, len(least)))
     largest = 0.0
     for each in profiles:
@@ -47,8 +47,17 @@ def certify(
     )
 
 
-def least_costs(profile: Profile) -> Floats:
-    """The least that each group could pay at any time on this road and side."""
+def least_costs(profiles: list[Profile], extra: Floats | None = None) -> Floats:
+    """The least that each group could pay, on any road at any time."""
+    least = np.full(len(profiles[0].problem.groups), np.inf)
+    for each in profiles:
+        added = 0.0 if extra is None else extra[each.road, each.side]
+        least = np.minimum(least, _least_on(each, least - added) + added)
+    return least
+
+
+def _least_on(profile: Profile, to_beat: Floats) -> Floats:
+    """On this road and side. Pieces that cannot cost less than `to_beat` are not looked into."""
     problem, groups = profile.problem, np.arange(len(profile.problem.groups))
     weight, penalty = problem.weight[profile.road], problem.penalty[profile.side]
     base = problem.base_cost[profile.road]
@@ -72,10 +81,9 @@ def least_costs(profile: Profile) -> Floats:
     for some in np.array_split(groups, 1 + len(groups) * len(lead) // CHUNK):
         least[some] = (rates[some, :3] @ amounts[:3]).min(axis=1)
         if profile.curve.exact:
-            group, end = np.divmod(
-                np.flatnonzero(rates[some] @ amounts < least[some, None]), len(lead)
-            )
-            near += [(some[group], np.clip(end - way, 0, len(foot) - 1)) for way in (0, 1)]
+            ends = rates[some] @ amounts < np.minimum(least, to_beat - base)[some, None]
+            group, piece = np.nonzero(ends[:, :-1] | ends[:, 1:])
+            near.append((some[group], piece))
     least += base
     if near:
         group, piece = map(np.concatenate, zip(*near, strict=True))

@@ -68,13 +68,11 @@ def _too_many_steps(optimal: Slots, timetable: Timetable, pooled: bool) -> bool:
         return timetable.step_count > optimal.problem.steps_in_all
     rim = TOLERANCE * (optimal.end - optimal.start)
     for region in parts:
-        rows = [
-            np.column_stack([times[:-1], times[1:], timetable.tolls])
-            for at in region
-            for times in [
-                np.clip(timetable.times, optimal.start[at] + rim[at], optimal.end[at] - rim[at])
-            ]
-        ]
+        rows = []
+        for at in region:
+            times = np.clip(timetable.times, optimal.start[at] + rim[at], optimal.end[at] - rim[at])
+            steps = np.column_stack([times[:-1], times[1:], timetable.tolls])
+            rows.append(steps[np.diff(times) > 0])
         if rows and Timetable.of_steps(np.vstack(rows)).step_count > pricing.most_steps:
             return True
     return False

@@ -108,7 +108,7 @@ def better_tolls(profiles: list[Profile], run: Run) -> Floats | str | None:
     problem = without_ties(profiles[0].problem)
     own, (lowest, start) = problem.toll_value_of_time, problem.design_range
     assert own is not None
-    cost = np.min([least_costs(each) for each in profiles], axis=0)
+    cost = least_costs(profiles)
     steps = np.diag(PROBE * np.maximum(start.mean(), own))
     values = {}
     for tolls in np.vstack([own, np.maximum(own - steps, np.minimum(own, lowest)), own + steps]):
