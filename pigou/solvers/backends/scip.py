@@ -16,6 +16,17 @@ from pigou.solvers.run import Run
 
 # Rows are scaled to about 1, and may be off by this much. That only loosens a bound.
 TOLERANCE = 1e-7
+# A good point is known already, so the time goes into the bound. That is as close as the flows'
+# ranges are narrow, and linear programs narrow them at every node.
+TUNING = {
+    "numerics/feastol": TOLERANCE,
+    "propagating/obbt/freq": 1,
+    "propagating/obbt/itlimitfactor": -1,
+    **{
+        f"heuristics/{name}/freq": -1
+        for name in ("multistart", "mpec", "nlpdiving", "undercover", "alns", "rens")
+    },
+}
 
 
 class Bound(NamedTuple):
@@ -75,11 +86,7 @@ def global_bound(
     if np.isfinite(limit):
         scip.setObjlimit(limit)
     scip.setParams(
-        {
-            "limits/time": min(run.seconds_left, 1e20),
-            "limits/absgap": margin / unit,
-            "numerics/feastol": TOLERANCE,
-        }
+        {**TUNING, "limits/time": min(run.seconds_left, 1e20), "limits/absgap": margin / unit}
     )
     scip.optimize()
     if scip.getStatus() == "userinterrupt":

@@ -83,6 +83,7 @@ def gain_by_links(space: SearchSpace, designs: dict[int, tuple[Floats, Flows]]) 
         # The result itself has been refined further, and may need fewer sites than it could have.
         last = known[max(known)]
         best = last if len(last["links"]) <= most else own
+        best = best if best["links"] else zero
         gains = (best[name] - zero[name] for name in ("objective", "welfare"))
         rows.append((most, best["objective"], *gains, best["links"]))
     return pd.DataFrame(rows, columns=["max_links", "objective", "gain", "welfare_gain", "links"])

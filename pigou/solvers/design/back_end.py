@@ -16,19 +16,23 @@ FURTHER = 1000
 SECONDS_PER_ROW = 1e-4
 
 
+def _time_limit(run: Run) -> str:
+    return _time_limit(run.outer) if run.outer else f"the time limit of {run.time_limit:g} s"
+
+
 def out_of_time(run: Run) -> str:
-    while run.outer:
-        run = run.outer
-    return f"the time limit of {run.time_limit:g} s was reached"
+    return f"{_time_limit(run)} was reached"
+
+
+def too_short(run: Run) -> str:
+    return f"{_time_limit(run)} is too short for a model of this size"
 
 
 def no_time_for(rows: float, run: Run) -> str | None:
     """Why a model of about this size is not to be started on, if that is so."""
     if not run.seconds_left:
         return out_of_time(run)
-    if rows * SECONDS_PER_ROW > run.seconds_left + 0.5:
-        return f"the time limit of {run.time_limit:g} s is too short for a model of this size"
-    return None
+    return too_short(run) if rows * SECONDS_PER_ROW > run.seconds_left + 0.5 else None
 
 
 def check_clock(run: Run, rows: float = 0) -> None:

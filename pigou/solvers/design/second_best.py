@@ -12,10 +12,11 @@ from pigou.data.network.problem import NetworkProblem
 from pigou.results.network.design import Design, DesignResult
 from pigou.results.network.result import Answer
 from pigou.results.result import Record
+from pigou.solvers.backends.deadline import in_time
 from pigou.solvers.backends.scip import library
 from pigou.solvers.design.aim import Aim, gain_by_links
-from pigou.solvers.design.back_end import no_time_for, note_bound
-from pigou.solvers.design.mpec.solving import solve_model, tighten_model
+from pigou.solvers.design.back_end import no_time_for, note_bound, too_short
+from pigou.solvers.design.mpec.solving import first_search, solve_model, tighten_model
 from pigou.solvers.design.mpec.workspace import RankedWorkspace, SecondBestWorkspace
 from pigou.solvers.design.references import References
 from pigou.solvers.design.search.landscape import true_aim
@@ -26,12 +27,14 @@ from pigou.solvers.design.upper_level import SMALL
 from pigou.solvers.network.link_workspace import origin_links, refuse_if_large
 from pigou.solvers.network.start import warm_start
 from pigou.solvers.registry import find_solver
-from pigou.solvers.run import Run, Solver
+from pigou.solvers.run import OutOfTimeError, Run, Solver
 
 # Up to this many origins x links, the model is worth trying when the search has failed.
 MODERATE = 5000
 # The search is repeated, so many times, while this share of the trips takes paths that it lacked.
 MOST_SEARCHES, NEW_SHARE = 6, 1e-3
+# Handing a model over and checking the answer take some times as long as building it.
+BUILDING_SHARE = 0.2
 
 
 def formulations(problem: NetworkProblem) -> tuple[str, ...]:
@@ -41,9 +44,13 @@ def formulations(problem: NetworkProblem) -> tuple[str, ...]:
 def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> list[tuple[str, str]]:
     assert problem.charges is not None
     by_search, size = ("paths", "its search needs no back end"), origin_links(problem)
+    # A second solver would only repeat a proof that fell short.
+    proves = bool(problem.charges.optimality_gap)
     if wants_model:
-        plain = model is not None and not model.pigou.beyond_search()
+        plain = model is not None and not (proves or model.pigou.beyond_search())
         return [("ipopt", "it solves the Pyomo model with any edits"), *[by_search] * plain]
+    if proves:
+        return [("paths", "its search finds the charges, and SCIP bounds the model")]
     if problem.distributions:
         return [("paths", "the model of a distributed value of time would have to list every path")]
     if problem.has_logit_routes:
@@ -51,8 +58,7 @@ def choose_solvers(problem: NetworkProblem, model: Any, wants_model: bool) -> li
     if size <= SMALL:
         return [("ipopt", "the problem is small"), by_search]
     large = ("paths", "the network is too large for a program with equilibrium constraints")
-    hopeful = size <= MODERATE and not problem.charges.optimality_gap
-    return [large, *[("ipopt", "it solves the Pyomo model")] * hopeful]
+    return [large, *[("ipopt", "it solves the Pyomo model")] * (size <= MODERATE)]
 
 
 def build(problem: NetworkProblem, formulation: str, run: Run) -> Any:
@@ -67,6 +73,14 @@ def new_workspace(space: SearchSpace) -> SecondBestWorkspace:
 
         return LogitWorkspace(space)
     return (RankedWorkspace if space.problem.distributions else SecondBestWorkspace)(space)
+
+
+def _workspace_in_time(space: SearchSpace, run: Run) -> SecondBestWorkspace | None:
+    inner = run.inner("model", run.gap, time_limit=BUILDING_SHARE * run.seconds_left)
+    try:
+        return in_time(lambda: new_workspace(space), inner)
+    except OutOfTimeError:
+        return None
 
 
 def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: Any) -> Design:
@@ -85,15 +99,23 @@ def solve(problem: NetworkProblem, model: Any, solver: Solver, run: Run, start: 
     if work:
         work.references = work.references.of(problem, run)
     space, found = SearchSpace(work.references) if work else _first_space(problem, run), None
-    if reason := no_time_for(2 * origin_links(problem) * (solver.takes == "model"), run):
+    rows = 2 * origin_links(problem) * (work is not None and solver.takes == "model")
+    if reason := no_time_for(rows, run):
         amounts = np.zeros(len(charges))
         answer = Answer(space.problem.charging(amounts), space.references.untolled, stopped=reason)
     elif solver.takes == "problem":
         space, found = (space, search(space, run)) if work else _search(space, run)
         amounts, answer = found.best.amounts, _checked(found, space, work, run)
-    else:
-        work = work or new_workspace(space)
+    elif work:
         found, amounts, answer = solve_model(work, space, solver, run)
+    else:
+        found = first_search(space, run)
+        if work := _workspace_in_time(space, run):
+            found, amounts, answer = solve_model(work, space, solver, run, found)
+        else:
+            run.note(f"the charges are the search's, and {solver.name} has not refined them")
+            stopped = found._replace(stopped=too_short(run))
+            amounts, answer = found.best.amounts, _checked(stopped, space, None, run)
     amounts, answer, figures = _bounded(Aim(space, work), amounts, answer, solver, run)
 
     local = not figures["optimality_gap"] <= (charges.optimality_gap or 0)

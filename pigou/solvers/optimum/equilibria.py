@@ -7,6 +7,7 @@ from pigou.solvers.run import Run
 
 # A solve costs as much as this many markets before it has done anything.
 OVERHEAD = 300
+BRISK_ITERATIONS, LAST_DIGITS = 30, 1e-10
 
 
 def equilibrium(
@@ -15,6 +16,16 @@ def equilibrium(
     """The flows, and the gap that they reached."""
     inner = run.inner("equilibrium", gap, start=start)
     return gradient_projection(problem, inner), inner.history[-1][1]
+
+
+def brisk_equilibrium(
+    problem: NetworkProblem, run: Run, gap: float, start: Flows
+) -> tuple[Flows, float]:
+    """As `equilibrium`, but a crawl over the last digits is cut short."""
+    inner = run.inner("equilibrium", gap, start=start, max_iterations=BRISK_ITERATIONS)
+    flows, reached = gradient_projection(problem, inner), inner.history[-1][1]
+    enough = max(gap, LAST_DIGITS)
+    return (flows, reached) if reached <= enough else equilibrium(problem, run, enough, flows)
 
 
 def work(problem: NetworkProblem) -> float:

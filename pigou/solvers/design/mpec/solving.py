@@ -39,13 +39,22 @@ THRIFT = 1e-7
 MOST_SETS = 128
 
 
+def first_search(space: SearchSpace, run: Run) -> Found:
+    """The search, in a time that leaves as much for the back end."""
+    return search(space, run.inner("search", run.gap, time_limit=run.seconds_left / 2))
+
+
 def solve_model(
-    work: SecondBestWorkspace, space: SearchSpace, solver: Solver, run: Run
+    work: SecondBestWorkspace,
+    space: SearchSpace,
+    solver: Solver,
+    run: Run,
+    found: Found | None = None,
 ) -> tuple[Found | None, Floats, Answer]:
-    edits, found = work.edits(), None
+    edits = work.edits()
     other_aim = edits.objective_changed or edits.structural or work.own_tolls
     if work.booths or not (other_aim or work.decisions(edits)):
-        found = search(space, run.inner("search", run.gap, time_limit=run.seconds_left / 2))
+        found = found or first_search(space, run)
     starts = _starts(work, edits, space, found, run)
     if found and not work.beyond_search():
         amounts, answer = _solve_from(work, edits, space, starts[:1], solver, run)

@@ -16,7 +16,7 @@ from pigou.results.network.measures import Measures
 from pigou.solvers.design.back_end import SEARCH_SHARE
 from pigou.solvers.design.search import sensitivity
 from pigou.solvers.design.search.space import SearchSpace
-from pigou.solvers.optimum.equilibria import equilibrium, work
+from pigou.solvers.optimum.equilibria import brisk_equilibrium, work
 from pigou.solvers.run import OutOfTimeError, Run
 
 # Beyond this work a solve is mostly compiled code, which threads can run side by side.
@@ -85,7 +85,7 @@ class Landscape:
         run = self.run
         if run.seconds > self._stop or run.limit_reached:
             raise OutOfTimeError
-        flows, gap = equilibrium(self.problem.charging(amounts), run, self.gap, near.flows)
+        flows, gap = brisk_equilibrium(self.problem.charging(amounts), run, self.gap, near.flows)
         gain = true_aim(self.problem, amounts, flows) - self.zero
         point = Point(amounts, flows, gain, self._levy @ flows.class_flow.ravel())
         with self._lock:

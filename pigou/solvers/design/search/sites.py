@@ -53,7 +53,9 @@ class _Search:
             return
         self.float()
         if land.solves < self.allowed:
-            self.work_down()
+            self.work_down(self.promising())
+            if self.small and (few := self.space.sparse_first_best(land.run)) is not None:
+                self.work_down(land.at(few, land.untolled))
             self.float()
         for sites in range(self.most, 0 if self.small else self.most - 1, -1):
             best = land.best(sites)
@@ -77,12 +79,15 @@ class _Search:
                 sites -= 1
             sites += 1
 
-    def work_down(self) -> None:
-        """From the most promising sites together, by dropping those that matter least."""
+    def promising(self) -> Point:
+        """The best charges at many promising sites together."""
         land, point = self.land, self.land.untolled
         chosen = np.isin(self.site, self.candidates(point, max(4 * self.top, TRIED_IF_SMALL)))
-        point = land.at(chosen * self.trial, point)
-        point = climb(land, point, chosen & self.open, FINE)
+        return climb(land, land.at(chosen * self.trial, point), chosen & self.open, FINE)
+
+    def work_down(self, point: Point) -> None:
+        """By dropping the sites that matter least."""
+        land = self.land
         while (sites := land.count(point.amounts)) > 1 and land.solves < 1.25 * self.allowed:
             if not self.first_time(self.shrunk, point):
                 break

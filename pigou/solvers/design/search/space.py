@@ -10,15 +10,21 @@ from pigou.data.arrays import Floats, ratio
 from pigou.data.network.flows import Flows
 from pigou.data.network.problem import NetworkProblem
 from pigou.routing.choice import RouteChoice
+from pigou.solvers.design.back_end import call_back_end
+from pigou.solvers.design.first_best_workspace import FirstBestWorkspace
 from pigou.solvers.design.references import References
+from pigou.solvers.network.link_workspace import origin_links
 from pigou.solvers.optimum.distributed import marginal_tolls, mean_values
 from pigou.solvers.optimum.equilibria import equilibrium
-from pigou.solvers.run import Run
+from pigou.solvers.registry import find_solver
+from pigou.solvers.run import SOLVED, Run
 
 # Without a `max_toll`, a charge may be this many times the dearest trip's marginal cost.
 REACH = 3
 # The relaxations give only starting points.
 ROUGH_GAP = 1e-4
+# Up to this many origins x links, the fewest booths are found at once.
+MOST_FOR_BOOTHS = 100
 
 
 def search_gap(problem: NetworkProblem) -> float:
@@ -65,6 +71,22 @@ class SearchSpace:
             everyone = np.broadcast_to(charged.any(axis=0), problem.shape)
             flows = equilibrium(replace(problem, pays_marginal=everyone), run, ROUGH_GAP, flows)[0]
         return self._nearest(marginal_tolls(problem, flows), flows)
+
+    def sparse_first_best(self, run: Run) -> Floats | None:
+        """First-best charges at few sites, if HiGHS finds any. Those that raise least are few."""
+        problem = self.problem
+        if problem.distributions or problem.has_logit_routes or self.charges.limits:
+            return None
+        charges = replace(self.charges, lower=0 * self.lower, max_links=None, optimality_gap=None)
+        # A run of its own, whose notes are not the design's.
+        own = Run("first best", run.gap, run.seconds_left / 4, threads=run.threads)
+        scheme = "min_booths" if origin_links(problem) <= MOST_FOR_BOOTHS else "min_revenue"
+        references = References(replace(problem, scheme=scheme, charges=charges), own)
+        work = FirstBestWorkspace(references, own)
+        if work.any_split or call_back_end(work.model, find_solver("highs"), own) != SOLVED:
+            return None
+        amounts = work.amounts()
+        return (amounts > 0) * np.clip(amounts, self.lower, self.upper)
 
     def spread(self, count: int) -> Floats:
         """Seeded points, densest at low charges, up to about the cost of a mean trip."""
