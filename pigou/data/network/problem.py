@@ -116,7 +116,7 @@ class NetworkProblem:
         """The equilibrium problem at these target tolls, or at this price of a credit."""
         assert self.rationing is not None
         toll = (amounts @ self.rationing.levy).reshape(self.shape)
-        return replace(
+        charged = replace(
             self,
             fixed_toll=self.fixed_toll + toll,
             scheme_toll=toll,
@@ -124,6 +124,10 @@ class NetworkProblem:
             rationing=None,
             scenario=None,
         )
+        # The engine asks before every search, and no toll changes how the markets are indexed.
+        for name in ("layer", "source", "origin_starts", "origins_by_layer", "market_pce"):
+            vars(charged)[name] = getattr(self, name)
+        return charged
 
     @cached_property
     def undesigned(self) -> "NetworkProblem":

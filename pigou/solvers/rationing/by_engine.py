@@ -1,6 +1,7 @@
 """Holds the limits in the path engine's sweeps, and turns their prices into tolls between them."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -55,6 +56,7 @@ class HeldLimits:
         self.last_miss, self.unrest = np.zeros(len(self.rows)), np.zeros(len(prices.amounts))
         self.overload, self.searches, self.rounds = Overload(prices, run), 0, 0
         self.refutation: Answer | None = None
+        self.seen_by = cache(self._rows_of)  # its arrays change only in place
 
     @property
     def miss(self) -> float:
@@ -67,7 +69,7 @@ class HeldLimits:
         paid = self.tolls.rationing.paid
         return ratio(self.clearing.time_per_charge, paid, 0)[:, None, None] * toll
 
-    def seen_by(self, layer: tuple[int, int]) -> Rows:
+    def _rows_of(self, layer: tuple[int, int]) -> Rows:
         number, period = layer
         by_link = self.columns.reshape(self.problem.shape)[layer], self.shared[period]
         weight = float(ratio(1, self.clearing.time_per_charge[number], EXEMPT))
