@@ -1,36 +1,27 @@
 """Runs benchmark suites, each case in a process of its own, and prints Markdown tables."""
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import chain
-from multiprocessing import get_context
 
-from benchmarks import designs, editing, peers, rationing, start_up, turns
+from benchmarks import choice, designs, editing, measure, peers, rationing, start_up, turns
 from benchmarks.cases import SUITES
-from benchmarks.measure import measure
 from benchmarks.networks import CHICAGO
 
-EDITING = {"editing": (CHICAGO, "Austin"), "editing-million": ("Philadelphia",)}
-
-
-def print_row(cells: list[str]) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def print_table(name: str, header: list[str], rows) -> None:
-    print(f"\n{name}\n")
-    for row in chain([header, ["---"] * len(header)], rows):
-        print_row(row)
-
-
-def measured(suite: str):
-    for number, _ in enumerate(SUITES[suite]()):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            yield pool.submit(measure, suite, number).result()
+# The module that has each suite's `HEADER` and `rows`, and the arguments of `rows`.
+TABLES = {
+    "start-up": (start_up,),
+    "designs": (designs,),
+    "turns": (turns,),
+    "rationing": (rationing,),
+    "choice": (choice,),
+    "editing": (editing, (CHICAGO, "Austin")),
+    "editing-million": (editing, ("Philadelphia",)),
+} | {name: (measure, name) for name in SUITES}
 
 
 def main() -> None:
-    known = ["peers", "start-up", "designs", "turns", "rationing", *EDITING, *SUITES]
+    known = ["peers", *TABLES]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of: {', '.join(known)}")
     parser.add_argument("--tap-b", metavar="PATH", help="the TAP-B executable")
@@ -38,23 +29,13 @@ def main() -> None:
     given = parser.parse_args()
     if unknown := set(given.suites) - set(known):
         parser.error(f"no suite called {unknown.pop()}")
+    tables = TABLES | {"peers": (peers, given.tap_b, given.aequilibrae)}
+    show = partial(print, flush=True)
     for suite in given.suites or known:
-        if suite == "peers":
-            print_table(suite, peers.HEADER, peers.rows(given.tap_b, given.aequilibrae))
-        elif suite in EDITING:
-            print_table(suite, editing.HEADER, editing.rows(EDITING[suite]))
-        elif suite == "turns":
-            print_table(suite, turns.HEADER, turns.rows())
-        elif suite == "rationing":
-            print_table(suite, rationing.HEADER, rationing.rows())
-        elif suite == "designs":
-            print_table(suite, designs.HEADER, designs.rows())
-        elif suite == "start-up":
-            print_table(suite, start_up.HEADER, start_up.rows())
-        else:
-            print_table(
-                suite, ["Case", "Solver", "Gap", "Solve, s", "Peak MB", "Also"], measured(suite)
-            )
+        module, *arguments = tables[suite]
+        show(f"\n{suite}\n")
+        for row in chain([module.HEADER, ["---"] * len(module.HEADER)], module.rows(*arguments)):
+            show("| " + " | ".join(row) + " |")
 
 
 if __name__ == "__main__":

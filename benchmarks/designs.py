@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import pigou
-from benchmarks.editing import alone
 from benchmarks.networks import CHICAGO, ELASTIC, file, network
+from benchmarks.process import alone
 
 HEADER = ["Design", "Solve, s", "Times plain", "In CPU time", "Equilibria", "Gain", "Share", "Gap"]
 PUBLISHED = [12, 15, 25, 33, 36, 52, 53, 67, 71, 74]

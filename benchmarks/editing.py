@@ -3,14 +3,12 @@
 import resource
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 
 import pigou
 from benchmarks.networks import UNITS, network, philadelphia
-from benchmarks.process import peak_megabytes
+from benchmarks.process import alone, peak_megabytes
 
 HEADER = ["Network", "Edit", "Build and solve, s", "Times plain", "Peak MB", "Times plain", "Also"]
 SPEEDS = {"speed": [5, 30, 60, 130], "rate": [420, 210, 150, 160]}
@@ -94,11 +92,6 @@ def measure(name: str, edit) -> tuple[float, float, str]:
     if edit and edit[0] is add_caps and "shadow_price" in result.links:
         also.append(f"{(result.links['shadow_price'] > 1e-6).sum()} bind")
     return seconds, megabytes, ", ".join(also)
-
-
-def alone(function, *arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def rows(names) -> Iterator[list[str]]:

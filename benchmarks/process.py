@@ -26,6 +26,15 @@ def timed(command: list, **settings) -> Finished:
     return Finished(done.stdout, errors, float(seconds), float(megabytes))
 
 
+def alone(function, *arguments):
+    """Call it in a fresh process."""
+    from concurrent.futures import ProcessPoolExecutor  # the watcher must stay small
+    from multiprocessing import get_context
+
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 def peak_megabytes(usage) -> float:
     return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 import pigou
 from benchmarks.networks import CHICAGO, FACTORS, file, network
+from benchmarks.process import alone
 
 HEADER = ["Case", "Plain, s", "Solve, s", "Times plain", "Iterations", "Plain", "Also"]
 # Value of time, share of the trips and share of the toll.
@@ -78,7 +79,12 @@ def timed(problem) -> tuple[float, dict]:
     return time.perf_counter() - began, summary
 
 
-def rows() -> Iterator[list[str]]:
+def rows() -> list[list[str]]:
+    return alone(all_rows)
+
+
+def all_rows() -> list[list[str]]:
+    found = []
     for name, plain, pricing in cases():
         priced = pigou.vary(plain, {"pricing": pricing})
         for each in (plain, priced):  # so that loading kernels is left out on both sides
@@ -88,10 +94,6 @@ def rows() -> Iterator[list[str]]:
         also = [f"{key} {summary[key]:.3g}" for key in figures if key in summary]
         also += [summary["status"]] * (summary["status"] != "converged")
         times = f"{before:.2f}", f"{seconds:.2f}", f"{seconds / before:.1f}"
-        yield [
-            name,
-            *times,
-            str(summary["iterations"]),
-            str(untolled["iterations"]),
-            ", ".join(also),
-        ]
+        iterations = (str(each["iterations"]) for each in (summary, untolled))
+        found.append([name, *times, *iterations, ", ".join(also)])
+    return found

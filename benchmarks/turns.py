@@ -10,9 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 import pigou
-from benchmarks.editing import alone
-from benchmarks.networks import CHICAGO, network
-from benchmarks.process import peak_megabytes
+from benchmarks.networks import CHICAGO, UNITS, network
+from benchmarks.process import alone, peak_megabytes
 
 HEADER = ["Network", "Rules", "Load, s", "Solve, s", "Times plain", "Peak MB", "Also"]
 FREEWAY = 2  # Chicago Sketch's link type
@@ -89,8 +88,9 @@ CASES = {
 
 def measure(name: str, rules) -> tuple[float, float, float, str]:
     # A small city first, so that loading code and kernels is left out on both sides.
-    pigou.solve(pigou.example("city"), "paths", progress=False)
-    settings = {"network.length_unit": "mi"} | (rules(network(name)) if rules else {})
+    small = {"network.u_turns": not rules}
+    pigou.solve(pigou.example("city", overrides=small), "paths", progress=False)
+    settings = {"network.length_unit": UNITS[name]} | (rules(network(name)) if rules else {})
     began = time.perf_counter()
     problem = network(name, **settings)
     loaded = time.perf_counter()
