@@ -9,7 +9,8 @@ from pigou.data.arrays import Floats, Mask, ratio
 from pigou.data.network.flows import PathSet
 from pigou.data.network.logit.routes import LogitRoutes
 from pigou.data.network.problem import NetworkProblem
-from pigou.routing.logit.sets import path_sizes, totals
+from pigou.routing.along_paths import path_totals
+from pigou.routing.logit.sets import path_sizes
 from pigou.routing.markets import least_costs
 
 
@@ -39,7 +40,7 @@ def biases(problem: NetworkProblem, layer: tuple[int, int], paths: PathSet) -> F
     routes = problem.classes[layer[0]].route_choice
     if not (routes and routes.toll_bias):
         return np.zeros(len(paths.share))
-    return routes.toll_bias * (totals(paths, 1.0 * tolled_links(problem)[layer]) > 0)
+    return routes.toll_bias * (path_totals(paths, 1.0 * tolled_links(problem)[layer]) > 0)
 
 
 def overlap_costs(problem: NetworkProblem, routes: LogitRoutes, paths: PathSet) -> Floats:
@@ -88,7 +89,7 @@ def logsums_and_errors(
             if toll_free is None:
                 toll_free = least_costs(problem, np.where(tolled_links(problem), np.inf, link_cost))
             cheapest = np.minimum(cheapest + routes.toll_bias, toll_free[markets])
-        path_cost = totals(own, link_cost[layer]) + biases(problem, layer, own)
+        path_cost = path_totals(own, link_cost[layer]) + biases(problem, layer, own)
         held = least_in_set(own, path_cost)
         path_cost += overlap_costs(problem, routes, own)
         cost[markets], distance = routes.distance(own.first_path, path_cost, own.share)

@@ -10,9 +10,10 @@ from pigou.data.arrays import Floats, Ints, offsets
 from pigou.data.errors import InputError
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
+from pigou.routing.along_paths import path_totals
 from pigou.routing.logit.costs import biases, constants, least_in_set, tolled_links
 from pigou.routing.logit.ranking import Arcs, Found, Space, Wanted, rank_paths
-from pigou.routing.logit.sets import joined_by_market, positions, totals
+from pigou.routing.logit.sets import joined_by_market, positions
 from pigou.routing.markets import cheapest_paths
 from pigou.routing.shortest_paths import Router, Trees
 
@@ -88,7 +89,7 @@ class Lister:
 
     def _costs(self, paths: PathSet, link_cost: Floats | None = None) -> Floats:
         link_cost = self.searches[0].link_cost if link_cost is None else link_cost
-        return totals(paths, link_cost) + biases(self.problem, self.layer, paths)
+        return path_totals(paths, link_cost) + biases(self.problem, self.layer, paths)
 
     @cached_property
     def _is_subsidised(self) -> bool:
@@ -118,7 +119,7 @@ def logit_paths(
     """For the markets of one layer alone: the logsums, and fresh sets with their shares."""
     lister, count = Lister(problem, layer, link_cost), len(problem.demand)
     paths = lister.extended(slice(0, count), PathSet.empty(count))
-    cost = totals(paths, link_cost[layer]) + constants(problem, layer, paths)
+    cost = path_totals(paths, link_cost[layer]) + constants(problem, layer, paths)
     logsum, served = np.full(count, np.inf), np.diff(paths.first_path) > 0
     logsum[served], share = lister.routes.logsum(np.unique(paths.first_path), cost)
     return logsum, paths._replace(share=share)

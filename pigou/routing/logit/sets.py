@@ -117,16 +117,3 @@ def path_sizes(paths: PathSet, length: Floats) -> Floats:
         for place in range(index(first_link[first]), index(first_link[stop])):
             users[index(links[place])] = 0
     return sizes
-
-
-@kernel
-def totals(paths: PathSet, values: Floats) -> Floats:
-    """The sum of a link value along each path."""
-    _, first_link, links, share = paths
-    totals = np.empty(len(share))
-    for path in range(len(share)):
-        total = 0.0
-        for place in range(index(first_link[path]), index(first_link[path + 1])):
-            total += values[index(links[place])]
-        totals[path] = total
-    return totals

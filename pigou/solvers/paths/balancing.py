@@ -11,13 +11,14 @@ from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
 from pigou.data.network.value_of_time import Distributions
 from pigou.results.network.gap import Gaps
+from pigou.routing.along_paths import path_totals
 from pigou.routing.choice import RouteChoice
 from pigou.solvers.paths.bundles import Bundles, Multipath, find_multipath, link_marks
 from pigou.solvers.paths.engine import Block, Engine, block_toll_times
-from pigou.solvers.paths.links import link_records, refresh_all, tabulate
+from pigou.solvers.paths.halves import link_sides, side_by_side
+from pigou.solvers.paths.links import CONSTANT, link_records, refresh_all, tabulate
 from pigou.solvers.paths.momentum import Momentum
 from pigou.solvers.paths.moves import Move, Vehicle
-from pigou.solvers.paths.pool import path_totals
 from pigou.solvers.paths.rounds import Sweeper, sweep_until
 from pigou.solvers.paths.sweeps import Markets, sweep
 from pigou.solvers.run import Run
@@ -33,7 +34,7 @@ REDUCTION, WELL_INSIDE = 0.02, 0.2
 # A search for every value of time costs more, and sweeps see only a part of the excess.
 DISTRIBUTED_REDUCTION = 1e-4
 # Or else after so many rounds. Edits get more, since their multipliers move only between rounds.
-ROUNDS, EDITED_ROUNDS = 8, 16
+ROUNDS = 8
 # While what the rounds leave is this share of the next gap, they are doubled, up to a limit.
 HOLDS_BACK, MOST_EFFORT, PATIENCE = 0.3, 128, 8
 # With so few markets, balancing them exactly costs less than the calls around it.
@@ -41,6 +42,8 @@ FEW_MARKETS, EXACT_ROUNDS = 50, 40
 EXACT = 1e-6  # of the target gap
 # Beyond so many elastic markets, routes are balanced in bundles, and take turns with demand.
 MANY_ELASTIC = 1_000
+# With fewer bundles, a sweep is too short to share between two threads.
+MANY_BUNDLES = 5_000
 # The turns are doubled, up to a limit, while demand is off by this share of the last gap.
 SLOW, MOST_TURNS = 0.4, 16
 
@@ -59,6 +62,7 @@ class Balancer:
         self.problem = problem = engine.problem
         self.links = link_records(problem)
         self.moves = [Move.blank(problem.shape[2]) for _ in self.links]
+        self.halves: dict[int, tuple[Ints, list[Move]]] = {}  # by period
         self.marks = link_marks(problem.shape[2])
         self.pays_marginal = problem.pays_marginal.sum(axis=2) > 0
         self.caution, self.effort, self.turns = 1.0, 1.0, 1
@@ -118,7 +122,7 @@ class Balancer:
         few = sum(len(each.choosing) for _, each in sweepers) <= FEW_MARKETS
         reduction = DISTRIBUTED_REDUCTION if problem.distributions else REDUCTION
         goal = max(reduction * gap, WELL_INSIDE * run.gap)
-        rounds = self.effort * (EDITED_ROUNDS if edits else ROUNDS)
+        rounds = self.effort * (edits.most_rounds if edits else ROUNDS)
         if few:
             goal, rounds = max(EXACT * run.gap, 1e-16), rounds * EXACT_ROUNDS / ROUNDS
         joined = (
@@ -186,6 +190,8 @@ class Balancer:
             if self.bundled[layer]:
                 bundle, sweeper = self._bundle(own, parts, prepared)
                 bundles.append(bundle)
+                if len(bundle.trips) >= MANY_BUNDLES and not self.edits:
+                    self._halve(sweeper, bundle.paths, layer[1])
                 prepared = (sweeper,)
             sweepers += [(layer, each) for each in prepared]
         return bundles, sweepers
@@ -205,6 +211,13 @@ class Balancer:
         return mixed, self._by_boundaries(
             layer, mixed.paths, mixed.trips, mixed.distributions, mixed.toll
         )
+
+    def _halve(self, sweeper: Sweeper, paths: PathSet, period: int) -> None:
+        if period not in self.halves:
+            links = self.links[period]
+            sides = link_sides(self.problem.network, links["flow"], links["shape"] != CONSTANT)
+            self.halves[period] = sides, [self.moves[period], Move.blank(len(links))]
+        sweeper.step = side_by_side(sweeper.step, paths, *self.halves[period], self.engine.threads)
 
     def _demand_sweeper(self, block: Block, paths: PathSet) -> Sweeper | None:
         elastic = self.problem.demand.elastic[block.markets]
@@ -289,7 +302,7 @@ class Balancer:
         )
         fixed_cost = path_totals(paths, self.fixed_cost[layer]) + toll_time
 
-        def step(chosen: Ints, excess: Floats) -> None:
+        def step(chosen: Ints, excess: Floats, move: Move = move) -> None:
             given = links, vehicle(), paths, fixed_cost, markets, first
             kernel(*given, chosen, self.trip_cost, move, excess, *more)
 

@@ -12,11 +12,12 @@ import numpy as np
 from pigou.data.arrays import Floats, Ints
 from pigou.data.network.flows import PathSet
 from pigou.data.network.problem import NetworkProblem
+from pigou.routing.along_paths import as_links, path_totals
 from pigou.routing.choice import RouteChoice
 from pigou.routing.compiled import watching_compilation
 from pigou.routing.search_tools import Star
 from pigou.routing.shortest_paths import NegativeCycleError, potentials
-from pigou.solvers.paths.pool import add_load, cheapest_used, path_totals
+from pigou.solvers.paths.pool import add_load, cheapest_used
 from pigou.solvers.paths.threads import Threads
 from pigou.solvers.paths.trees import UNKNOWN, Tree, cheapest_candidates
 from pigou.solvers.run import Run
@@ -121,7 +122,7 @@ class Engine:
             trees = self.star, cost[block.layer], Tree.blank(graph), self.orders(block)
             found = cheapest_candidates(*trees, block.origin_starts, *ends, to_beat, least[markets])
             least[markets] += rise
-            return graph.as_links(PathSet(*found))
+            return as_links(graph, PathSet(*found))
 
         if problem.is_additive and not circling:
             return by_cost
@@ -142,7 +143,7 @@ class Engine:
                 path_totals(known, problem.fixed_toll[block.layer]),
                 least[markets],
             )
-            return graph.as_links(PathSet(*found))
+            return as_links(graph, PathSet(*found))
 
         def by_two_criteria(block: Block, known: PathSet | None) -> PathSet:
             search = searches[block.layer]

@@ -36,6 +36,7 @@ class Multipliers:
     """`impossible` is given flows and the rows that are dearest to hold, and may end the solve."""
 
     tangent: Tangent
+    most_rounds = 32  # of sweeps, between searches
 
     def __init__(
         self,

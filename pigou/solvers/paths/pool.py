@@ -8,19 +8,6 @@ from pigou.routing.compiled import index, kernel, kernel_in_place
 
 
 @kernel
-def path_totals(paths: PathSet, values: Floats) -> Floats:
-    """The sum of a link value along each path."""
-    _, first_link, links, share = paths
-    totals = np.empty(len(share))
-    for path in range(len(share)):
-        total = 0.0
-        for place in range(index(first_link[path]), index(first_link[path + 1])):
-            total += values[index(links[place])]
-        totals[path] = total
-    return totals
-
-
-@kernel
 def cheapest_used(paths: PathSet, path_cost: Floats) -> Floats:
     """The cost of each market's cheapest used path; infinite if it has none."""
     first_path, _, _, share = paths

@@ -37,6 +37,9 @@ class HeldLimits:
     those. That is exact for single values of time. Otherwise the `Prices` learn its error.
     """
 
+    # Of sweeps, between searches. Classes trade places slowly where tolls are nearly equal.
+    most_rounds = 64
+
     def __init__(self, prices: Prices, run: Run) -> None:
         self.tolls, self.clearing, rationing = prices, prices.clearing, prices.rationing
         self.problem = problem = prices.problem.rationed(prices.amounts)

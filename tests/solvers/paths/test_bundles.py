@@ -58,6 +58,17 @@ def test_bundles_agree_with_single_markets(kind, seed):
         assert link_flows(city) == pytest.approx(bundled.links["flow"], abs=1e-2)
 
 
+@pytest.mark.parametrize("kind", ["plain", "marginal", "elastic", "distributed"])
+def test_halves_side_by_side_give_the_same_flows_on_any_number_of_threads(kind, monkeypatch):
+    city = pigou.generate_city(6, 10, overrides={"classes.car.demand_factor": 2} | KINDS[kind])
+    whole = link_flows(city)
+    monkeypatch.setattr(balancing, "MANY_BUNDLES", 0)
+    monkeypatch.setattr(balancing, "MANY_ELASTIC", 0)
+    one, three = (solved(city, "paths", 1e-12, threads=count).flows for count in (1, 3))
+    assert np.array_equal(one.class_flow, three.class_flow)
+    assert one.class_flow.ravel() == pytest.approx(whole, abs=1e-2)
+
+
 def test_a_jammed_city_is_solved_in_few_searches():
     """Sweeps without momentum are still above 1e-9 after a hundred."""
     city = pigou.generate_city(6, 10, overrides={"classes.car.demand_factor": 12})

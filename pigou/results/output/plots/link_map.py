@@ -40,7 +40,8 @@ def link_map(
     widest = float(np.clip(11 * size / np.sqrt(len(links)), 0.9, 5))
     lines = _side_by_side(links, result.nodes, 0.6 * widest / (72 * size))
     width, height = np.ptp(np.concatenate(lines), axis=0) if any(map(len, lines)) else (1, 1)
-    figure, row = panels(len(shown), size, 0.9 + size * np.clip(ratio(height, width, 1), 0.3, 0.95))
+    aspect = float(np.clip(ratio(height, width, 1), 0.3, 0.95))
+    figure, row = panels(len(shown), size, 0.9 + size * aspect)
     is_road = ~links["connector"].to_numpy()
     for axes, name in zip(row, shown, strict=True):
         values = np.nan_to_num((links[name] - (0 if before is None else before[name])).to_numpy())

@@ -86,7 +86,7 @@ class SearchSpace:
         if work.any_split or call_back_end(work.model, find_solver("highs"), own) != SOLVED:
             return None
         amounts = work.amounts()
-        return (amounts > 0) * np.clip(amounts, self.lower, self.upper)
+        return np.where(amounts > 0, np.clip(amounts, self.lower, self.upper), 0.0)
 
     def spread(self, count: int) -> Floats:
         """Seeded points, densest at low charges, up to about the cost of a mean trip."""

@@ -11,11 +11,11 @@ import numpy as np
 from pigou.data.arrays import Floats, Ints, offsets, spans, sums
 from pigou.data.network.flows import PathSet
 from pigou.data.network.value_of_time import Distributions
+from pigou.routing.along_paths import path_totals
 from pigou.routing.compiled import kernel, kernel_in_place
 from pigou.routing.value_of_time import by_falling_toll
 from pigou.solvers.paths.bundles import Bundles, Multipath, apportion
 from pigou.solvers.paths.distributed.boundaries import ROUNDING
-from pigou.solvers.paths.pool import path_totals
 from pigou.solvers.paths.threads import Threads
 
 # Tolls that differ by less than this share differ only by rounding.

@@ -16,9 +16,10 @@ from pigou.data.network.demand import Demand
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.value_of_time import BIN, Distributions
+from pigou.routing.along_paths import path_totals
 from pigou.routing.compiled import index, kernel, kernel_in_place
 from pigou.solvers.paths.distributed.bundles import toll_levels
-from pigou.solvers.paths.pool import path_totals, repeats
+from pigou.solvers.paths.pool import repeats
 from pigou.solvers.paths.threads import Threads
 
 ROUNDING = 1e-14

@@ -9,10 +9,11 @@ from pigou.data.arrays import Floats, ratio, sums
 from pigou.data.network.flows import Flows, PathSet
 from pigou.data.network.logit.routes import LogitRoutes
 from pigou.data.network.problem import NetworkProblem
+from pigou.routing.along_paths import path_totals
 from pigou.routing.choice import RouteChoice
 from pigou.routing.logit.costs import constants, logit_layers
 from pigou.routing.logit.listing import Lister, WhenFull
-from pigou.routing.logit.sets import positions, totals
+from pigou.routing.logit.sets import positions
 from pigou.solvers.paths.engine import AIM, Block, Engine
 from pigou.solvers.paths.logit.newton import Aims, newton_shares
 from pigou.solvers.paths.logit.sweeps import Choice, sweep_logit
@@ -88,7 +89,7 @@ class LogitBlocks:
 
         def measure(block: Block, own: PathSet) -> None:
             if routes := self.routes.get(block):
-                path_cost = totals(own, choice.link_cost[block.layer]) + self.constants[block]
+                path_cost = path_totals(own, choice.link_cost[block.layer]) + self.constants[block]
                 found = routes.distance(own.first_path, path_cost, own.share)
                 cost[block.markets], error[block.markets] = found
 
@@ -123,7 +124,7 @@ class LogitBlocks:
         sharpest = max(each.scale for each in self.routes.values())
 
         def aims(block: Block, own: PathSet) -> Aims:
-            cost, routes = totals(own, choice.link_cost[block.layer]), self.routes.get(block)
+            cost, routes = path_totals(own, choice.link_cost[block.layer]), self.routes.get(block)
             if routes:
                 cost += self.constants[block]
             else:
