@@ -37,6 +37,7 @@ class Multipliers:
 
     tangent: Tangent
     most_rounds = 32  # of sweeps, between searches
+    takes_momentum = False  # with hundreds of binding rows, their prices would never settle
 
     def __init__(
         self,

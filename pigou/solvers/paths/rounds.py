@@ -17,7 +17,7 @@ LAGGING, PARTIAL_SWEEPS = 0.25, 3
 # Under edits a few stiff moves hold the rest back, so partial sweeps are narrower.
 EDITED_LAGGING = 2.0
 # The first rounds settle the new paths, and set no direction worth keeping.
-WITHOUT_MOMENTUM, FIRST_PARTIAL_SWEEPS = 2, 6
+WITHOUT_MOMENTUM, PLAIN_PARTIAL_SWEEPS = 2, 6
 # Prices count as settled within this share of the target gap.
 SETTLED = 0.02
 
@@ -56,11 +56,12 @@ def sweep_until(
     count = sum(len(each.choosing) for each in sweepers)
     moving = [each.momentum for each in sweepers if each.momentum]
     left, streak = gap, 0
+    plain_rounds = rounds if edits and not edits.takes_momentum else WITHOUT_MOMENTUM
     for number in range(rounds):
         if edits:
             edits.update(trips, left, SETTLED * run.gap)
-        if number >= WITHOUT_MOMENTUM:
-            goes_on = number > WITHOUT_MOMENTUM and sum(each.agreement() for each in moving) >= 0
+        if number >= plain_rounds:
+            goes_on = number > plain_rounds and sum(each.agreement() for each in moving) >= 0
             streak = streak + 1 if goes_on else 0
             for each in moving:
                 each.carry_on(streak / (streak + 3))
@@ -76,7 +77,7 @@ def sweep_until(
                 sweeper.joint_step()
         enough = (EDITED_LAGGING if edits else LAGGING) * left * scale / max(count, 1)
         lagging = [np.flatnonzero(each.excess > enough) for each in sweepers]
-        for _ in range(PARTIAL_SWEEPS if number >= WITHOUT_MOMENTUM else FIRST_PARTIAL_SWEEPS):
+        for _ in range(PARTIAL_SWEEPS if number >= plain_rounds else PLAIN_PARTIAL_SWEEPS):
             for sweeper, chosen in zip(sweepers, lagging, strict=True):
                 sweeper.visit(chosen)
     if edits:

@@ -39,6 +39,7 @@ class HeldLimits:
 
     # Of sweeps, between searches. Classes trade places slowly where tolls are nearly equal.
     most_rounds = 64
+    takes_momentum = True
 
     def __init__(self, prices: Prices, run: Run) -> None:
         self.tolls, self.clearing, rationing = prices, prices.clearing, prices.rationing
