@@ -127,8 +127,11 @@ def add_mode_choice(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     )
     for market in model.logit_markets:
         trips, others = model.trips[market], model.excess_demand[market]
-        chosen = trips if model.trips.ctype is pyo.Var else others
-        chosen.bounds = 0, model.demand[market]
+        # Only the missing bound: with a domain too, Pyomo would make it anew on each reading.
+        if model.trips.ctype is pyo.Var:
+            trips.setub(model.demand[market])
+        else:
+            others.setlb(0)
         model.inverse_demand[market] = (
             model.other_cost[market] + pyo.log(others / trips) / model.mode_scale[market]
         )

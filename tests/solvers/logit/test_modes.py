@@ -40,6 +40,7 @@ def other_costs(problem):
 )
 def test_every_model_has_the_reference_split(solver, form):
     model = pigou.build(motorway(elasticity=transit()), **form)
+    assert model.pigou.baseline.changes(model) == {}
     summary = solved(model, solver, gap=1e-8).summary
     assert summary["total_demand"] == pytest.approx(BY_CAR)
     assert summary["other_mode_demand"] == pytest.approx(TRIPS["demand"].sum() - BY_CAR)
@@ -96,6 +97,13 @@ def test_the_best_toll_on_one_road_is_the_marginal_one():
         assert result.summary["status"] == "converged"
         assert result.summary["welfare"] == pytest.approx(-best.fun)
         assert result.links["toll"][0] == pytest.approx(0.05 * best.x, rel=1e-3)
+
+
+def test_the_nearest_toll_curve_takes_no_bound_of_ours_for_an_edit():
+    pricing = {"scheme": "attribute", "attribute": "length"}
+    summary = pigou.solve(pigou.example("cordon-transit", overrides={"pricing": pricing})).summary
+    assert (summary["status"], summary["exists"]) == ("converged", False)
+    assert 0 < summary["gain_share"] < 1
 
 
 @settings(max_examples=4)
