@@ -26,8 +26,10 @@ def link_sides(network: Network, flow: Floats, changes: Mask) -> Ints:
     def steps_from(node: int) -> Floats:
         return np.nan_to_num(dijkstra(roads, False, node, unweighted=True), posinf=0)
 
-    near = steps_from(steps_from(tail[flow[network.real].argmax()]).argmax())
-    order = np.argsort((near - steps_from(near.argmax()))[tail], kind="stable")
+    busiest = steps_from(int(tail[flow[network.real].argmax()]))
+    near = steps_from(int(busiest.argmax()))
+    far = steps_from(int(near.argmax()))
+    order = np.argsort(np.subtract(near, far)[tail], kind="stable")
     carried = np.cumsum((flow * changes)[order])
     sides = np.full(len(flow), ONE, np.uint8)
     sides[order[carried > carried[-1] / 2]] = OTHER
