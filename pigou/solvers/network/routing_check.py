@@ -33,14 +33,15 @@ def find_routing(problem: NetworkProblem, flows: Flows, run: Run) -> PathSet:
         rewritten=None,
         other_mode=None,
     )
-    side = SideConstraints.at_most(replace(problem, demand=demand, scenario=None), class_flow)
-    seconds = max(run.seconds_left, LEAST_SECONDS)
-    inner = run.inner(
-        "paths for the flows",
-        SHARE * run.gap,
-        time_limit=seconds,
-        start=Flows(class_flow, demand.potential),
-    )
+    fixed = replace(problem, demand=demand, scenario=None)
+
+    def stage(start: Flows) -> Run:
+        seconds = max(run.seconds_left, LEAST_SECONDS)
+        return run.inner("paths for the flows", SHARE * run.gap, time_limit=seconds, start=start)
+
+    # The flows are near an equilibrium, whose paths are found far sooner without the caps.
+    inner = stage(gradient_projection(fixed, stage(Flows(class_flow, demand.potential))))
+    side = SideConstraints.at_most(fixed, class_flow)
     none = np.empty(0)
 
     def impossible(found: Flows, suspects: np.ndarray) -> bool:
