@@ -43,6 +43,7 @@ CASES = (
 )
 # A quick run is repeated, and the one with the median solve time is reported.
 REPEATS, QUICK_SECONDS = 5, 15
+UNREACHABLE = 1e-15
 HEADER = [
     "Case",
     "Program",
@@ -122,9 +123,10 @@ def with_aequilibrae(case: Case, python: str):
 
 
 def certified(problem, link_flow: np.ndarray) -> dict:
+    """The gap and the objective. A peer's flows are rounded, so no paths are sought for them."""
     flows = pigou.Flows(link_flow.reshape(problem.shape), problem.demand.potential)
     pigou.register_solver("given")(lambda *_: flows)
-    return pigou.solve(problem, "given").summary
+    return pigou.solve(problem, "given", gap=UNREACHABLE, progress=False).summary
 
 
 def rows(tap_b: str | None, aequilibrae: str | None) -> Iterator[list[str]]:
