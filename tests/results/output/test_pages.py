@@ -1,5 +1,7 @@
 """The pages, in headless Chromium."""
 
+from itertools import combinations
+
 import pytest
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
@@ -72,6 +74,7 @@ def pages(browser, tmp_path_factory):
         "street": pigou.appraise(pigou.vary(street(), tolled), **plain),
         "city": pigou.appraise(pigou.example("city", overrides=MARGINAL), **plain),
         "charged": pigou.solve(pigou.vary(street(), {"pricing": charged}), **plain),
+        "crowded": pigou.solve(pigou.example("cordon-transit"), **plain),
         "corridor": pigou.appraise(
             pigou.example("corridor", overrides={"pricing.scheme": "congestion"})
         ),
@@ -112,6 +115,20 @@ def tooltip_at(page, right, down):
     page.execute_script("arguments[0].scrollIntoView()", canvas)
     ActionChains(page, 0).move_to_element_with_offset(canvas, right, down).perform()
     return page.find_element("css selector", ".tooltip").text
+
+
+def test_no_name_on_the_map_covers_another(show):
+    boxes = show("crowded").execute_script(f"""{MAP}
+        const context = document.createElement("canvas").getContext("2d"), boxes = [];
+        context.fillText = (name, x, y) => {{
+          const ink = context.measureText(name);
+          boxes.push([x - ink.actualBoundingBoxLeft, x + ink.actualBoundingBoxRight, y]);
+        }};
+        map.nameNodes(context);
+        return boxes;""")
+    assert len(boxes) == 13
+    for (left, right, base), (other_left, other_right, other_base) in combinations(boxes, 2):
+        assert right < other_left or other_right < left or abs(base - other_base) >= 12
 
 
 @pytest.mark.parametrize(

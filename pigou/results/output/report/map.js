@@ -299,7 +299,8 @@ class LinkMap {
       if (++count > FEW_LINKS) return;
       nodes.set(from[link], shapes.first[link]).set(to[link], shapes.first[link + 1] - 2);
     }
-    context.font = "12px system-ui, sans-serif";
+    Object.assign(context, { font: "12px system-ui, sans-serif", textAlign: "left" });
+    const taken = [], line = 14;
     for (const [name, at] of nodes) {
       const [x, y] = [frame.x + frame.scale * shapes.points[at], frame.y + frame.scale * shapes.points[at + 1]];
       const radius = Math.max(3, this.thickness(WIDTHS + 2));
@@ -308,11 +309,17 @@ class LinkMap {
       context.arc(x, y, radius, 0, 2 * Math.PI);
       context.fill();
       context.stroke();
-      const side = x > this.width / 2 ? -1 : 1, place = [name, x + side * radius, y - radius - 2];
+      // The first corner that no other name covers, towards the middle if it can be.
+      const width = context.measureText(name).width, sides = [x + radius, x - radius - width];
+      if (x > this.width / 2) sides.reverse();
+      const corners = [y - radius - 2, y + radius + line - 2].flatMap(base => sides.map(left => ({ left, base, width })));
+      const apart = (a, b) => Math.abs(a.base - b.base) >= line || a.left > b.left + b.width + 3 || b.left > a.left + a.width + 3;
+      const place = corners.find(corner => taken.every(other => apart(corner, other)));
+      if (!place) continue;
+      taken.push(place);
       Object.assign(context, { fillStyle: "#1a2433", strokeStyle: "#fff", lineWidth: 4 });
-      context.textAlign = side > 0 ? "left" : "right";
-      context.strokeText(...place);
-      context.fillText(...place);
+      context.strokeText(name, place.left, place.base);
+      context.fillText(name, place.left, place.base);
     }
   }
 
