@@ -40,7 +40,7 @@ class Optima:
         per_car = problem.money_per_time / problem.pce
         alike = np.isclose(per_car[:, None], per_car, rtol=1e-13, atol=0)
         # For each class, the first that can take its place.
-        self.group = np.arange(len(per_car)) if problem.times_interact else alike.argmax(axis=1)
+        self.group = np.arange(len(per_car)) if problem.times.interact else alike.argmax(axis=1)
         self.cost, self.marginal_cost = (
             problem.money_per_time[:, None, None] * each.link_cost(found.class_flow)
             for each in (problem, problem.system_optimum)
@@ -58,7 +58,7 @@ class Optima:
         flow = problem.link_flow(vehicles) + problem.market_pce @ self.found.trips
         with np.errstate(all="ignore"):
             now, more = problem.link_time(vehicles), problem.link_time(vehicles, flow)
-        return ~np.isclose(more, now, rtol=TIE / 100, atol=0) | problem.times_interact
+        return ~np.isclose(more, now, rtol=TIE / 100, atol=0) | problem.times.interact
 
     def _excess_costs(self, cost: Floats) -> Iterator[tuple[slice, Floats]]:
         """Each origin's markets, and what they lose on each arc. NaN where they cannot go."""

@@ -7,26 +7,22 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, Mask, ratio
 from pigou.data.network.attribute_toll import AttributeToll
 from pigou.data.network.charges import Charges
 from pigou.data.network.demand import Demand
 from pigou.data.network.emissions import EmissionRate
+from pigou.data.network.link_times import LinkTimes
 from pigou.data.network.logit.routes import HeldPaths, LogitRoutes
 from pigou.data.network.rationing import Rationing
-from pigou.data.network.rewritten import RewrittenTimes, class_mix, mean_along
+from pigou.data.network.rewritten import RewrittenTimes
 from pigou.data.network.roads import Network
 from pigou.data.network.value_of_time import Distributions
 from pigou.data.scenario import Scenario
 
 ALL_DAY = "all"
 Program = Literal["convex", "nonconvex", "none"]
-# Solvers pass through flows at which a time has no value, as beyond a pole. From this share short
-# of the pole on, they meet a steep line instead, and no flow on that line is certified.
-SHORT_OF_LIMIT = 1e-4
-UNDEFINED_TIME, LONGEST_TIME = 1e9, 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,88 +284,15 @@ class NetworkProblem:
         distance = self.network.distance_factor * self.network.length
         return distance + self.time_per_money[:, None, None] * self.fixed_toll
 
+    @cached_property
+    def times(self) -> LinkTimes:
+        return LinkTimes(self.network, self.pce, self.shape, self.rewritten_times)
+
     def link_flow(self, class_flow: Floats) -> Floats:
-        return self.network.preload + np.einsum("k,kpl->pl", self.pce, class_flow)
-
-    @cached_property
-    def own_times(self) -> Mask:
-        """The (period, link) pairs whose time is the user's: a formula, or rewritten in a model."""
-        own = np.broadcast_to(self.network.delays.own, self.shape[1:])
-        return own | self.rewritten_times.links if self.rewritten_times else own
-
-    @property
-    def times_interact(self) -> bool:
-        return self.rewritten_times is not None and self.rewritten_times.interact
-
-    @cached_property
-    def most_flow(self) -> Floats:
-        """The flow up to which each link's time is its function's."""
-        limit, rewritten = self.network.delays.flow_limit, self.rewritten_times
-        if rewritten:
-            limit = np.where(rewritten.links, rewritten.flow_limit, limit)
-        return (1 - SHORT_OF_LIMIT) * limit
+        return self.times.link_flow(class_flow)
 
     def link_time(self, class_flow: Floats, flow: Floats | None = None) -> Floats:
-        """With `flow`, each link's time if its own flow alone were that."""
-        flow = self.link_flow(class_flow) if flow is None else flow
-        if not self.own_times.any():
-            return self.network.delays.time(flow)
-        time = self._time_within_limits(class_flow, flow)
-        time = np.minimum(np.where(time >= 0, time, UNDEFINED_TIME), LONGEST_TIME)
-        return time * (1 + np.maximum(flow / self.most_flow - 1, 0) / SHORT_OF_LIMIT)
-
-    def out_of_range(self, class_flow: Floats) -> Mask:
-        """The (period, link) pairs on which the user's own time has no value at these flows."""
-        if not self.own_times.any():
-            return self.own_times
-        flow = self.link_flow(class_flow)
-        time = self._time_within_limits(class_flow, flow)
-        return (flow > self.most_flow) | ~((time >= 0) & (time < LONGEST_TIME))
-
-    def _time_within_limits(self, class_flow: Floats, flow: Floats) -> Floats:
-        flow, rewritten = np.minimum(flow, self.most_flow), self.rewritten_times
-        time = self.network.delays.time(flow)
-        if rewritten:
-            return np.where(rewritten.links, rewritten.time(class_flow, flow), time)
-        return time
-
-    def time_slope(self, class_flow: Floats) -> Floats:
-        """The rise of each link's time with its own flow."""
-        flow = np.minimum(self.link_flow(class_flow), self.most_flow)
-        slope = self.network.delays.slope(flow)
-        if self.rewritten_times is None:
-            return slope
-        jacobian, size = self.rewritten_times.jacobian(class_flow), slope.size
-        by_class = [jacobian.diagonal(number * size) for number in range(self.shape[0])]
-        own = np.reshape(by_class, self.shape) * class_mix(class_flow, self.pce)
-        return np.where(self.rewritten_times.links, own.sum(axis=0), slope)
-
-    def time_jacobian(self, class_flow: Floats) -> sparse.csr_array:
-        """The rise of each (period, link)'s time with each (class, period, link)'s vehicles."""
-        flow, rewritten = (
-            np.minimum(self.link_flow(class_flow), self.most_flow),
-            self.rewritten_times,
-        )
-        slope = np.where(
-            rewritten.links if rewritten else False, 0, self.network.delays.slope(flow)
-        )
-        jacobian = sparse.csr_array(sparse.kron(self.pce[None], sparse.diags_array(slope.ravel())))
-        return jacobian + rewritten.jacobian(class_flow) if rewritten else jacobian
-
-    def time_integral(self, class_flow: Floats) -> Floats:
-        """The integral of each link's time, as all flows grow in step from the preload."""
-        delays, preload = self.network.delays, self.network.preload
-        flow, rewritten = (
-            np.minimum(self.link_flow(class_flow), self.most_flow),
-            self.rewritten_times,
-        )
-        with np.errstate(invalid="ignore"):
-            integral = delays.integral(flow) - delays.integral(preload)
-        if rewritten is None or not np.isfinite(class_flow).all():
-            return integral
-        added = flow - preload
-        mean = mean_along(lambda share: rewritten.time(share * class_flow, preload + share * added))
-        return np.where(rewritten.links, added * mean, integral)
+        return self.times.time(class_flow, flow)
 
     def charged_value(self, class_flow: Floats) -> Floats:
         """What a unit of delay on each link costs, in money, those who pay marginal tolls."""
@@ -380,10 +303,10 @@ class NetworkProblem:
         if not self.pays_marginal.any():
             return np.zeros(self.shape)
         value = self.charged_value(class_flow)
-        if self.times_interact:
-            caused = value.ravel() @ self.time_jacobian(class_flow)
+        if self.times.interact:
+            caused = value.ravel() @ self.times.jacobian(class_flow)
             return self.marginal_share * caused.reshape(self.shape)
-        per_car = self.time_slope(class_flow) * value
+        per_car = self.times.slope(class_flow) * value
         return self.marginal_share * self.pce[:, None, None] * per_car
 
     def link_cost(self, class_flow: Floats) -> Floats:
@@ -398,7 +321,7 @@ class NetworkProblem:
         charged = self.pays_marginal
         partly = charged.any() and not charged.all()
         unequal = (charged != charged[0]).any() or (charged.any() and (self.toll_share != 1).any())
-        if unequal or (partly and self.times_interact):
+        if unequal or (partly and self.times.interact):
             return "none"
         per_car = self.money_per_time / self.pce
         if not charged.any() or np.allclose(per_car, per_car[0], rtol=1e-13, atol=0):
@@ -410,7 +333,7 @@ class NetworkProblem:
         """What kind of minimisation has this equilibrium as its optimum, if any."""
         if self.toll_depends_on_flow or not self.demand.is_integrable:
             return "none"
-        return "none" if self.times_interact and not self.optimised.all() else self.toll_program
+        return "none" if self.times.interact and not self.optimised.all() else self.toll_program
 
     @cached_property
     def optimised(self) -> Mask:

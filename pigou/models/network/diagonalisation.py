@@ -99,7 +99,7 @@ def damped_attribute_tolls(m: Any) -> Any:
 
 def is_frozen(problem: NetworkProblem) -> bool:
     """Whether the model's optimum depends on its frozen parameters."""
-    own = (problem.own_times & ~problem.optimised).any() or problem.demand.rewritten
+    own = (problem.times.own & ~problem.optimised).any() or problem.demand.rewritten
     return bool(own) or problem.program == "none"
 
 
@@ -109,13 +109,13 @@ def freeze(
     """Set the frozen parameters to their values at these flows."""
     m, demand = BuiltIn(model), problem.demand
     added = problem.link_flow(class_flow) - problem.network.preload
-    room = problem.most_flow - problem.network.preload
+    room = problem.times.most_flow - problem.network.preload
     if (beyond := added > room).any():
         class_flow = class_flow * np.where(beyond, WELL_SHORT * ratio(room, added), 1)
     _store(m.frozen_link_flow, keys.links, problem.link_flow(class_flow))
     _store(m.frozen_flow, keys.class_links, class_flow)
-    if problem.own_times.any():
-        _store(m.frozen_integral, keys.links, problem.time_integral(class_flow))
+    if problem.times.own.any():
+        _store(m.frozen_integral, keys.links, problem.times.integral(class_flow))
         _store(m.frozen_mix, keys.class_links, class_mix(class_flow, problem.pce))
     if (charged := problem.pays_marginal & (problem.toll_program == "none")).any():
         toll = _toll_in_time(problem, class_flow)

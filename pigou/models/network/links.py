@@ -24,8 +24,8 @@ def add_links(model: Any, problem: NetworkProblem, keys: Keys) -> None:
     add_link_data(model, problem, keys)
     add_delays(model, problem, keys, add_own_columns(model, problem, keys))
 
-    for at in places(np.isfinite(problem.most_flow)):
-        model.link_flow[keys.links[at]].setub(float(problem.most_flow[at]))
+    for at in places(np.isfinite(problem.times.most_flow)):
+        model.link_flow[keys.links[at]].setub(float(problem.times.most_flow[at]))
 
     model.link_time = pyo.Expression(
         links, doc="Travel time at the link's flow. Rewrite it, and the rest follows."

@@ -76,7 +76,9 @@ def _imbalance(problem: NetworkProblem, flows: Flows, paths: PathSet | None) -> 
         np.minimum(by_layer, 0),
         np.minimum(flows.trips, 0),
     ]
-    faults.append(problem.out_of_range(np.maximum(flows.class_flow, 0)) * demand.potential.sum())
+    faults.append(
+        problem.times.out_of_range(np.maximum(flows.class_flow, 0)) * demand.potential.sum()
+    )
     if paths is not None:
         connects = np.concatenate([_connects(problem, *batch) for batch in paths.batches()])
         carried = sums(paths.market, paths.share * connects, len(demand))

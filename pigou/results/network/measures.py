@@ -163,7 +163,7 @@ class Measures:
         """The value of the Pyomo models' `potential`."""
         problem = self.problem
         weighted = problem.class_weight[:, None, None] * self.vehicles
-        integral = problem.time_integral(self.vehicles)
+        integral = problem.times.integral(self.vehicles)
         congestion = np.where(problem.optimised, self.time * weighted.sum(axis=0), integral)
         forgone = self.market_total(problem.demand.forgone_benefit(self.flows.trips))
         weight = problem.class_weight[problem.demand.vehicle_class]

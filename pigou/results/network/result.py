@@ -273,7 +273,7 @@ def _beyond_limits(measures: Measures) -> str | None:
     problem = measures.problem
     if not np.isfinite(measures.vehicles).all():
         return None
-    links = problem.network.link_ids[problem.out_of_range(measures.vehicles).any(axis=0)]
+    links = problem.network.link_ids[problem.times.out_of_range(measures.vehicles).any(axis=0)]
     if not len(links):
         return None
     return (

@@ -43,7 +43,7 @@ class Clearing:
         return float(ratio(trips @ weight, trips.sum(), 1))
 
     def limits(self, class_flow: Floats) -> Floats:
-        if self._limits is None or self.problem.times_interact:
+        if self._limits is None or self.problem.times.interact:
             self._limits = self.rationing.limits(self.problem, class_flow)
         return self._limits
 

@@ -139,7 +139,7 @@ class References:
         """Why the system optimum may be only a local one."""
         if self.problem.distributions:
             return "the value of time is distributed"
-        if self.problem.times_interact:
+        if self.problem.times.interact:
             return "a link's time depends on more than its own flow"
         if self.problem.system_optimum.toll_program == "nonconvex":
             return "the classes' values of time per car equivalent differ"

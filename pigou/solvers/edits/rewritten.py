@@ -7,7 +7,8 @@ from scipy import sparse
 
 from pigou.data.arrays import Floats, Ints, Mask
 from pigou.data.errors import EditError
-from pigou.data.network.problem import SHORT_OF_LIMIT, NetworkProblem
+from pigou.data.network.link_times import SHORT_OF_LIMIT
+from pigou.data.network.problem import NetworkProblem
 from pigou.data.network.rewritten import class_mix
 from pigou.models.network.integrals import times_interact
 from pigou.models.network.keys import Keys

@@ -134,10 +134,10 @@ class SideConstraints:
     def tangent(self, x: Floats) -> Tangent:
         functions, problem = self.functions, self.problem
         flows = int(np.prod(problem.shape))
-        links = slice(flows, flows + problem.most_flow.size)
+        links = slice(flows, flows + problem.times.most_flow.size)
         x = x.copy()
         if functions.terms:
-            x[links] = np.minimum(x[links], problem.most_flow.ravel())
+            x[links] = np.minimum(x[links], problem.times.most_flow.ravel())
         size = np.abs(x)
         for part in (slice(flows), links, slice(links.stop, links.stop + len(self.markets))):
             used = size[part][size[part] > 0]

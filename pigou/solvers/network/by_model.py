@@ -138,8 +138,8 @@ def _prepare(
     if unpriced and (not isinstance(work, PathWorkspace) or work.has_paths):
         return None
     # Free-flow paths alone would lead past a pole, or take many rounds of the back end.
-    poles = np.isfinite(problem.most_flow).any() and (
-        problem.times_interact or not work.is_complete
+    poles = np.isfinite(problem.times.most_flow).any() and (
+        problem.times.interact or not work.is_complete
     )
     large = len(problem.demand) > COLD_START_MARKETS or (unpriced and not work.is_complete)
     # The engine settles the sets of logit classes, so that every solver has the same.

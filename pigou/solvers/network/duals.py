@@ -29,7 +29,7 @@ def load_balance_duals(
         by_link = time * (alike | ~problem.optimised)
         if problem.optimised.any():
             weighted = np.einsum("k,kpl->pl", problem.class_weight, class_flow) * problem.optimised
-            caused = (weighted.ravel() @ problem.time_jacobian(class_flow)).reshape(problem.shape)
+            caused = (weighted.ravel() @ problem.times.jacobian(class_flow)).reshape(problem.shape)
             by_link = by_link + caused[0] / problem.pce[0]
     if gradient is not None:
         by_link = by_link + gradient[class_flow.size :][: by_link.size].reshape(by_link.shape)

@@ -54,7 +54,7 @@ class FixedPoint:
         """What the frozen parameters depend on. Class flows themselves need not be unique."""
         problem = self.work.problem
         parts = [problem.link_flow(flows.class_flow).ravel(), flows.trips]
-        if problem.times_interact:
+        if problem.times.interact:
             parts.append(problem.link_time(flows.class_flow).ravel() / self.rise)
         if problem.toll_program == "none":
             value = problem.charged_value(flows.class_flow)

@@ -64,7 +64,7 @@ class TollTimes:
         weighted, plain = (
             each.class_flow(problem, flows.trips).sum(axis=0) for each in (steep, paths)
         )
-        time, slope = problem.link_time(flows.class_flow), problem.time_slope(flows.class_flow)
+        time, slope = problem.link_time(flows.class_flow), problem.times.slope(flows.class_flow)
         damping = ratio(weighted, plain, 0) * np.abs(toll.amount_slope(time) * slope)
         for at, key in self.keys.links.items():
             BuiltIn(self.model).fare_damping[key] = float(damping[at])

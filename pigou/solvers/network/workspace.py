@@ -78,9 +78,9 @@ class Workspace(Attachment):
         self.problem = read_problem(self.model, former, self.keys)
         if self.limits:
             self.problem = self.limits.read_parameters(self.problem)
-        moved = self.problem.most_flow != former.most_flow
+        moved = self.problem.times.most_flow != former.times.most_flow
         for at in places(moved):
-            most = float(self.problem.most_flow[at])
+            most = float(self.problem.times.most_flow[at])
             self.baseline.limit("link_flow", self.keys.links[at], most if most < np.inf else None)
         return self.problem
 

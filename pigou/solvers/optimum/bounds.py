@@ -121,14 +121,14 @@ class _Links:
         self.problem = problem
         self.rising = np.ones(problem.shape[1:], dtype=bool)
         self.convex = self.rising.copy()  # whether cars x time is
-        if problem.own_times.any():
+        if problem.times.own.any():
             self._examine()
         self.empty = self.rising * self.time(np.zeros(problem.shape[1:]))
 
     def _examine(self) -> None:
         problem, rewritten = self.problem, self.problem.rewritten_times
         everyone = 10 * float(problem.market_pce @ problem.demand.potential) or 1.0
-        room = np.minimum(problem.most_flow - problem.network.preload, everyone)
+        room = np.minimum(problem.times.most_flow - problem.network.preload, everyone)
         cars = np.geomspace(1e-6, 1, SAMPLES)[:, None, None] * room
         slopes = np.array([self.slope(each) for each in cars])
         caused = cars**2 * slopes
@@ -146,7 +146,7 @@ class _Links:
         return self.problem.link_time(self._class_flow(cars))
 
     def slope(self, cars: Floats) -> Floats:
-        return self.problem.time_slope(self._class_flow(cars))
+        return self.problem.times.slope(self._class_flow(cars))
 
     def least_charge(self, value: float, rent: Floats, near: Floats) -> Floats:
         """At most the least, over any number of cars, of value x time + rent / cars."""

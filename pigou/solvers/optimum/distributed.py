@@ -40,7 +40,7 @@ def marginal_tolls(problem: NetworkProblem, flows: Flows) -> Floats:
     single = np.nan_to_num(problem.money_per_time)[problem.demand.vehicle_class[paths.market]]
     valued = paths._replace(share=Frontier(problem, paths).value + single * paths.share)
     value = valued.class_flow(problem, flows.trips).sum(axis=0)
-    return (value.ravel() @ problem.time_jacobian(flows.class_flow)).reshape(problem.shape)
+    return (value.ravel() @ problem.times.jacobian(flows.class_flow)).reshape(problem.shape)
 
 
 def distributed_optimum(

@@ -147,10 +147,10 @@ class Balancer:
         links["flow"], self.fixed_cost = problem.link_flow(class_flow), problem.fixed_cost
         if problem.pays_marginal.any():
             links["value"] = problem.charged_value(class_flow)
-        if problem.own_times.any():
+        if problem.times.own.any():
             tabulate(links, problem, class_flow, self._damping(class_flow, gap))
         refresh_all(links.reshape(-1))
-        if problem.own_times.any() and problem.pays_marginal.any():
+        if problem.times.own.any() and problem.pays_marginal.any():
             # The kernels toll only the delay on a link itself. The rest stays as it is now.
             theirs = problem.marginal_share * problem.pce[:, None, None] * links["toll"]
             rest = problem.marginal_toll(class_flow) - theirs
@@ -159,14 +159,14 @@ class Balancer:
     def _damping(self, class_flow: Floats, gap: float) -> Floats:
         """Links that delay each other are frozen between searches, so their steps are held back."""
         problem = self.problem
-        if not problem.times_interact:
+        if not problem.times.interact:
             return np.zeros(problem.shape[1:])
         self.caution = (
             min(2 * self.caution, 30) if gap > self.last_gap else max(0.8 * self.caution, 0.3)
         )
         per_car = np.repeat(1 / problem.pce, self.links.size) / len(problem.pce)
-        whole = (abs(problem.time_jacobian(class_flow)) @ per_car).reshape(problem.shape[1:])
-        return self.caution * np.abs(whole - problem.time_slope(class_flow))
+        whole = (abs(problem.times.jacobian(class_flow)) @ per_car).reshape(problem.shape[1:])
+        return self.caution * np.abs(whole - problem.times.slope(class_flow))
 
     def _vehicle(self, layer: Layer) -> Vehicle:
         vehicles = self.problem.classes[layer[0]]

@@ -18,7 +18,7 @@ class Curvature:
 
     def __init__(self, side: SideConstraints) -> None:
         self.side = side
-        self.flows, self.links = int(np.prod(side.problem.shape)), side.problem.most_flow.size
+        self.flows, self.links = int(np.prod(side.problem.shape)), side.problem.times.most_flow.size
         self.local, self.chord, self.last_step = np.zeros((3, side.functions.shape[1]))
 
     def bends(self) -> tuple[Floats, Floats]:

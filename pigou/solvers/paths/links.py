@@ -39,7 +39,7 @@ def _record(terms: int) -> np.dtype:
 def link_records(problem: NetworkProblem) -> np.ndarray:
     """Records with the axes (period, link), with no flow on them yet."""
     # A table's terms are its flows, its times and its slopes.
-    room = 3 * KNOTS if problem.own_times.any() else MAX_DEGREE + 1
+    room = 3 * KNOTS if problem.times.own.any() else MAX_DEGREE + 1
     records = np.zeros(problem.shape[1:], dtype=_record(room))
     records["priced"] = problem.pays_marginal.any(axis=0)
     for links, delay in problem.network.delays.groups:
@@ -57,7 +57,7 @@ def link_records(problem: NetworkProblem) -> np.ndarray:
         records["shape"][:, links] = shape
         for place, term in enumerate(terms):
             records["terms"][:, links, place] = term
-    records["shape"][problem.own_times] = TABLE
+    records["shape"][problem.times.own] = TABLE
     return records
 
 
@@ -65,9 +65,9 @@ def tabulate(
     records: np.ndarray, problem: NetworkProblem, class_flow: Floats, damping: Floats
 ) -> None:
     """Centre the tables on these flows, where they are exact. `damping` adds to their slopes."""
-    flow, own = problem.link_flow(class_flow), problem.own_times
+    flow, own = problem.link_flow(class_flow), problem.times.own
     size = np.maximum(flow, 0.1 * (flow[flow > 0].mean() if flow.any() else 1.0))
-    added, limit = flow - problem.network.preload, problem.most_flow
+    added, limit = flow - problem.network.preload, problem.times.most_flow
     # Toward a pole the steps shrink with the room that is left.
     room = np.where(flow < limit, limit - flow, np.inf)
     below = flow - BELOW[:, None, None] * added
@@ -83,7 +83,7 @@ def tabulate(
         chords[:-1] * widths[1:] + chords[1:] * widths[:-1], widths[:-1] + widths[1:], 0
     )
     slopes = np.concatenate([chords[:1], between, chords[-1:]])
-    slopes[MIDDLE] = np.where(flow < limit, problem.time_slope(class_flow), chords[MIDDLE])
+    slopes[MIDDLE] = np.where(flow < limit, problem.times.slope(class_flow), chords[MIDDLE])
     table = np.concatenate(
         [flows, times + damping * (flows - flow), np.maximum(slopes, 0) + damping]
     )

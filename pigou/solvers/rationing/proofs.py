@@ -21,7 +21,7 @@ CAP_IT = "; with 'max_toll' the cap is charged, and the target counts as missed"
 def refuted_at_once(prices: Prices) -> Answer | None:
     """What shows before any solve: too few credits, or a target that an empty link misses."""
     problem, rationing = prices.problem, prices.rationing
-    if problem.times_interact:
+    if problem.times.interact:
         return None
     empty = np.zeros(problem.shape)
     if isinstance(rationing, Credits):
@@ -56,7 +56,7 @@ class Overload:
             return None
         self.suspicious *= 10
         # Links that delay each other have no fixed limit to prove anything by.
-        rows = None if prices.problem.times_interact else self._conflict(flows(), suspects)
+        rows = None if prices.problem.times.interact else self._conflict(flows(), suspects)
         if not rows:
             return None
         cause = f"no tolls can hold the target on {_listed(prices, rows)}"

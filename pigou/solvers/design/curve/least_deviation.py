@@ -23,7 +23,7 @@ def deviation_bound(problem: NetworkProblem, optimum: Flows, found: float, run: 
     """`found` is some curve's deviation. The bound is zero where the argument does not apply."""
     toll, plain = problem.attribute_toll, problem.undesigned
     assert toll is not None
-    if toll.depends_on_flow or problem.own_times.any():
+    if toll.depends_on_flow or problem.times.own.any():
         return 0.0
     cost, flow = plain.link_cost(optimum.class_flow), plain.link_flow(optimum.class_flow)
     try:

@@ -57,7 +57,7 @@ def _welfare(measures: Measures, prices: dict[str, float]) -> tuple[float, Float
     cost = money * (time + network.distance_factor * network.length) + harm(time)
     per_time = money + ratio(harm(time * (1 + 1e-6)) - harm(time * (1 - 1e-6)), 2e-6 * time, 0)
     by_time = np.sum(measures.vehicles * per_time, axis=0).ravel()
-    delay = (by_time @ problem.time_jacobian(measures.vehicles)).reshape(problem.shape)
+    delay = (by_time @ problem.times.jacobian(measures.vehicles)).reshape(problem.shape)
 
     value = problem.money_per_time[demand.vehicle_class]
     by_trip = value * _benefit_slopes(demand, trips)
@@ -103,11 +103,11 @@ def _through_equilibrium(
         falls = (
             weight @ sparse.csr_array(-demand.worth_jacobian(flows.trips).T)[elastic][:, elastic]
         )
-    diagonal = abs(moves) @ np.abs(pce**2 * problem.time_slope(flows.class_flow)).ravel()
+    diagonal = abs(moves) @ np.abs(pce**2 * problem.times.slope(flows.class_flow)).ravel()
     diagonal[detours:] += falls.diagonal()
     diagonal += bends.diagonal()
     ridge = RIDGE * diagonal + 1e-6 * RIDGE * (diagonal.mean() or 1)
-    loads, rises = moves.T, problem.time_jacobian(flows.class_flow).T
+    loads, rises = moves.T, problem.times.jacobian(flows.class_flow).T
 
     def apply(step: Floats) -> Floats:
         cars = problem.pce @ (loads @ step).reshape(len(pce), -1)
@@ -119,7 +119,7 @@ def _through_equilibrium(
     wanted = moves @ np.broadcast_to(by_flow, problem.shape).ravel()
     wanted[detours:] += by_trip[elastic]
     square = (len(wanted),) * 2
-    adjoint, _ = (cg if demand.is_integrable and not problem.times_interact else lgmres)(
+    adjoint, _ = (cg if demand.is_integrable and not problem.times.interact else lgmres)(
         LinearOperator(square, apply, dtype=float),
         wanted,
         rtol=1e-7 if len(demand) < 500 else 1e-4,
