@@ -40,7 +40,8 @@ def find_routing(problem: NetworkProblem, flows: Flows, run: Run) -> PathSet:
         return run.inner("paths for the flows", SHARE * run.gap, time_limit=seconds, start=start)
 
     # The flows are near an equilibrium, whose paths are found far sooner without the caps.
-    inner = stage(gradient_projection(fixed, stage(Flows(class_flow, demand.potential))))
+    uncapped = gradient_projection(fixed, stage(Flows(class_flow, demand.potential)))
+    inner = stage(uncapped)
     side = SideConstraints.at_most(fixed, class_flow)
     none = np.empty(0)
 

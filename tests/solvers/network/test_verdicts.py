@@ -72,6 +72,18 @@ def test_right_link_flows_pass_on_a_city():
     solved(problem, "links only", 1e-8)
 
 
+def test_rounded_link_flows_on_a_jammed_city_get_their_paths_in_few_searches(monkeypatch):
+    problem = pigou.vary(benchmark("Anaheim"), {"classes.car.demand_factor": 3})
+    flows = solved(problem, "paths", 1e-10).flows
+    pigou.register_solver("rounded")(
+        lambda problem, run: pigou.Flows(flows.class_flow.round(6), flows.trips)
+    )
+    gaps, record = [], pigou.Run.record
+    monkeypatch.setattr(pigou.Run, "record", lambda run, gap: gaps.append(gap) or record(run, gap))
+    solved(problem, "rounded", 1e-8)
+    assert 0 < len(gaps) < 50
+
+
 def test_a_solvers_toll_time_is_not_trusted():
     problem = pigou.example("express-lane")
     flows = solved(problem, "paths").flows
