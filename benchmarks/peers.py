@@ -43,7 +43,7 @@ CASES = (
 )
 # A quick run is repeated, and the one with the median solve time is reported.
 REPEATS, QUICK_SECONDS = 5, 15
-UNREACHABLE = 1e-15
+UNREACHABLE = 1e-15  # pigou seeks paths only for flows that meet the gap
 HEADER = [
     "Case",
     "Program",
